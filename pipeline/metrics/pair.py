@@ -97,6 +97,29 @@ class Pair:
             )
         return rows, columns
 
+    @property
+    def hidden(self) -> np.ndarray | None:
+        """True at each of the original's pixels in `covered` where the test does not show the print."""
+        return None
+
+    @property
+    def displacement(self) -> np.ndarray | None:
+        """The smooth (x, y) shift, in the original's pixels, to add to a position before the registration.
+
+        Rows × columns × 2 at any resolution, over the whole original: `cv2.resize` spreads it bilinearly.
+        """
+        return None
+
+    @property
+    def margin_lab(self) -> np.ndarray | None:
+        """The median Lab of the bare paper around the picture, if the test surely shows some."""
+        return None
+
+    @property
+    def jpeg_color_loss(self) -> str | None:
+        """A warning, if JPEG compression has taken visible colour grain out of the test."""
+        return None
+
     @cached_property
     def cropped(self) -> Picture:
         """The print at the original's size, not descreened. Outside `covered` it mirrors what is inside."""
