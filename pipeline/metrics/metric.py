@@ -46,3 +46,9 @@ class Metric:
     """The options that a user may set, with their defaults."""
     version: int = 1
     """Raised whenever the same input gives another value, so that caches and features files go stale."""
+    title: str = ""
+    """Its plain name in a report. By default it is made from `name`."""
+
+    def __post_init__(self) -> None:
+        if not self.title:
+            object.__setattr__(self, "title", self.name.replace("_", " ").capitalize())

@@ -9,26 +9,38 @@ import numpy as np
 import yaml
 from pydantic import Field, model_validator
 
-from rig.errors import InputError
+from pipeline.grading.models.losses import FULL_SCALE, LossCurve, share_losses
+from pipeline.metrics.registry import find_metric
+from rig.errors import InputError, blame
 from rig.formats.atomic import write_text
 from rig.formats.config import Config, path_beside, read_yaml, validate
 from rig.formats.files import builtin_config
 from rig.formats.stored import Provenance, check_format
 
-FORMAT, VERSION = "printrig-model", 1
+FORMAT, VERSION = "printrig-model", 2
+# A model without curves is still written as the version that every release reads.
+_VERSION_WITHOUT_CURVES = 1
+_LEAST_SHOWN_LOSS = 0.5
 
 
 class GradingModel(Config):
-    """An `index` weighs attributes that are scaled over the papers. A `linear` model weighs their values."""
+    """Turns attributes into a grade.
+
+    An `index` weighs attributes that are scaled over the papers, and a `linear` model weighs their values.
+    A model of `losses` takes points off 100 by a fixed curve for each, so it depends on no other paper.
+    """
 
     format: str = FORMAT
-    version: int = VERSION
+    version: int = _VERSION_WITHOUT_CURVES
     name: str
     citation: str = ""
     caveat: str = ""
-    kind: Literal["index", "linear"]
+    kind: Literal["index", "linear", "losses"]
     intercept: float = 0.0
-    weights: dict[str, float]
+    weights: dict[str, float] = Field(default_factory=dict)
+    curves: dict[str, LossCurve] = Field(default_factory=dict)
+    exponent: float = Field(2.0, ge=1, le=10)
+    """Of the Minkowski sum of the curves' losses. At 1 they add; the higher, the more the worst one rules."""
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """The metrics' options that the weights hold for."""
     fitted_ranges: dict[str, tuple[float, float]] = Field(default_factory=dict)
@@ -41,6 +53,14 @@ class GradingModel(Config):
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
+        if self.kind == "losses":
+            if not self.curves or self.weights or self.intercept:
+                raise ValueError("a model of losses has `curves`, and no weights or intercept")
+            if (self.worst, self.best) != (0, FULL_SCALE):
+                raise ValueError("a model of losses runs from `worst: 0` to `best: 100`")
+            return self
+        if self.curves:
+            raise ValueError("only a model of `kind: losses` has curves")
         if not any(self.weights.values()):
             raise ValueError("needs a weight that is not 0")
         if self.worst == self.best:
@@ -54,12 +74,47 @@ class GradingModel(Config):
         """1 if a higher grade is better, and -1 if a lower one is."""
         return 1 if self.best > self.worst else -1
 
+    @property
+    def attributes(self) -> list[str]:
+        """The names of the metrics that it grades by."""
+        return list(self.curves or self.weights)
+
     def grade(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
         """Of the attributes' values or, for an index, of their losses on 0-1."""
+        if self.curves:
+            return self.best - np.sum(list(self.losses(columns).values()), axis=0)
         total = np.sum([weight * columns[name] for name, weight in self.weights.items()], axis=0)
         if self.kind == "linear":
             return self.intercept + total
         return self.best + (self.worst - self.best) * total / sum(self.weights.values())
+
+    def losses(self, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The points that each attribute costs, which sum to 100 less the grade. Empty without curves."""
+        if not self.curves:
+            return {}
+        alone = np.array([curve(columns[name]) for name, curve in self.curves.items()])
+        return dict(zip(self.curves, share_losses(alone, self.exponent), strict=True))
+
+    def label(self, name: str) -> str:
+        """The short word for an attribute, such as "mottle"."""
+        return (self.curves[name].label if name in self.curves else "") or name
+
+    def describe_losses(self, losses: Mapping[str, float]) -> str:
+        """Such as "−14 mottle, −6 black": the largest first, and none that rounds to nothing."""
+        shown = [name for name in losses if losses[name] > _LEAST_SHOWN_LOSS]
+        shown.sort(key=losses.__getitem__, reverse=True)
+        return ", ".join(f"−{losses[name]:.0f} {self.label(name)}" for name in shown) or "no visible loss"
+
+    def uncertainty(self, values: Mapping[str, float], uncertainties: Mapping[str, float | None]) -> float:
+        """The standard uncertainty of one sheet's grade, from those of its attributes, taken as independent."""
+        names = self.attributes
+        steps = np.diag([uncertainties.get(name) or 0.0 for name in names])
+        above, below = (
+            self.grade({name: values[name] + sign * step for name, step in zip(names, steps, strict=True)})
+            for sign in (1, -1)
+        )
+        middle = self.grade({name: np.array([values[name]]) for name in names})
+        return math.sqrt(np.sum((above - middle) ** 2 + (below - middle) ** 2) / 2)
 
     def word(self, grade: float) -> str:
         """The nearest verbal grade. Halfway between two, it is the better."""
@@ -69,9 +124,8 @@ class GradingModel(Config):
         return self.words[min(max(math.floor(step + 0.5), 0), len(self.words) - 1)]
 
     def save(self, path: Path) -> None:
-        document = {"format": FORMAT, "version": VERSION} | self.model_dump(
-            mode="json", exclude_defaults=True
-        )
+        document = {"format": FORMAT, "version": VERSION if self.curves else _VERSION_WITHOUT_CURVES}
+        document |= self.model_dump(mode="json", exclude_defaults=True, exclude={"version"})
         if self.provenance:
             document["provenance"] = self.provenance.model_dump(mode="json")
         write_text(path, yaml.safe_dump(document, sort_keys=False, allow_unicode=True))
@@ -92,4 +146,9 @@ def load_model(name_or_path: str | Path) -> GradingModel:
     path = model_path(name_or_path)
     document = read_yaml(path)
     check_format(document, FORMAT, VERSION, path)
-    return validate(GradingModel, document, path)
+    model = validate(GradingModel, document, path)
+    with blame(path):
+        curves = {find_metric(name).name: curve for name, curve in model.curves.items()}
+        if len(curves) < len(model.curves):
+            raise InputError("has two curves for one metric")
+    return model.model_copy(update={"curves": curves})
