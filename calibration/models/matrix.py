@@ -25,10 +25,15 @@ def five_terms(rgb: np.ndarray) -> np.ndarray:
 
 def root_terms(rgb: np.ndarray) -> np.ndarray:
     """r, g, b, √rg, √gb and √br, which all scale with exposure (Finlayson, Mackiewicz and Hurlbert, 2015)."""
+    lit = np.maximum(rgb, 0)
     # A root is infinitely steep at 0, so in a nearly empty channel it goes on along its tangent.
-    floor = np.maximum(rgb, np.maximum(0.04 * rgb.max(axis=1, keepdims=True), 1e-9))
-    roots = (rgb + floor) / (2 * np.sqrt(floor))
-    return np.column_stack([rgb, roots * np.roll(roots, -1, axis=1)])
+    floor = np.maximum(lit, np.maximum(0.04 * lit.max(axis=1, keepdims=True), 1e-30))
+    roots = (lit + floor) / (2 * np.sqrt(floor))
+    # Noise takes channels below 0, where there is no root. The mean of the pair continues a grey's terms.
+    below = rgb - lit
+    return np.column_stack(
+        [rgb, roots * np.roll(roots, -1, axis=1) + (below + np.roll(below, -1, axis=1)) / 2]
+    )
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,10 @@ class Spline:
     weights: np.ndarray
     plane: np.ndarray
     smoothing: float
+    left_out: np.ndarray
+    """Patches × targets: how far each target lies from the spline through all the other patches."""
+    support: np.ndarray
+    """For each patch, 1 less its leverage. The variance of its `left_out` goes as the inverse of this."""
 
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
         points = compress(rgb) @ self.stretch
@@ -66,15 +70,15 @@ def fit_spline(rgb: np.ndarray, targets: np.ndarray) -> Spline:
     rest = targets - planes @ (planes.T @ targets)
     loads, plane_leverage, shape_squares = shapes.T @ rest, np.sum(planes**2, axis=1), shapes**2
 
-    def left_out_error(smoothing: float) -> float:
+    def leave_out(smoothing: float) -> tuple[np.ndarray, np.ndarray]:
         gains = 1 / (strengths + smoothing * strengths.max())
-        misses = np.linalg.norm(rest - shapes @ (gains[:, None] * loads), axis=1)
-        return float(np.mean(misses / np.maximum(1 - plane_leverage - shape_squares @ gains, 1e-9)))
+        support = np.maximum(1 - plane_leverage - shape_squares @ gains, 1e-9)
+        return (rest - shapes @ (gains[:, None] * loads)) / support[:, None], support
 
-    smoothing = float(min(_SMOOTHINGS, key=left_out_error))
+    smoothing = float(min(_SMOOTHINGS, key=lambda each: np.linalg.norm(leave_out(each)[0], axis=1).mean()))
     amounts = directions @ (loads / (strengths + smoothing * strengths.max())[:, None])
     plane = np.linalg.lstsq(affine_terms(points), targets - bends @ amounts)[0]
-    return Spline(stretch, centres, to_weights @ amounts, plane, smoothing)
+    return Spline(stretch, centres, to_weights @ amounts, plane, smoothing, *leave_out(smoothing))
 
 
 @dataclass(frozen=True)
