@@ -5,13 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rawpy
 
-from rig.errors import InputError
+from rig.errors import InputError, blame
+from rig.formats.c_stderr import c_stderr_silenced
+from rig.formats.dng_levels import even_out
 from rig.formats.files import RAW_SUFFIXES, list_files, read_bytes
-from rig.formats.raw_tags import is_picture_tiff, read_raw_tags
+from rig.formats.raw_tags import HIGH_EFFICIENCY, RawTags, is_picture_tiff, read_raw_tags
 from rig.limits import MAX_FRAMES, MAX_PIXELS, MAX_RAW_BYTES, check_limit
 
 _SMALLEST_SIDE = 24
@@ -19,6 +22,19 @@ _PICTURE_STARTS = {b"\xff\xd8\xff": "JPEG", b"\x89PNG": "PNG"}
 _PICTURE_SUFFIXES = {".jpg", ".jpeg", ".tif", ".tiff"}
 _QUARTER_TURNS_OF_FLIP = {3: 2, 5: 1, 6: 3}
 _SHOOT_RAW = "Set the camera to RAW: a developed picture is no longer linear."
+
+
+class UnsupportedCompression(InputError):
+    """A whole RAW file whose compression LibRaw cannot decode. Copying it again will not help."""
+
+    def __init__(self, cause: str, *, compression: str | None = None, **details: Any) -> None:
+        super().__init__(cause, **details)
+        self.compression = compression
+        """Its name, where that is known."""
+
+
+class DamagedRaw(InputError):
+    """A RAW file that is cut off or corrupt."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,8 @@ class FrameInfo:
     aperture: float | None
     quarter_turns: int
     """The anticlockwise turns that display the frame upright. They are never applied to the data."""
+    lens: str | None = None
+    focal_length_mm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -80,21 +98,33 @@ def read_raw(path: Path) -> RawFrame:
 
 
 def decode_raw(content: bytes, source: Path | str) -> RawFrame:
-    with _opened(content, source) as raw:
+    """Raises `UnsupportedCompression`, `DamagedRaw`, or a plain `InputError` for any other cause."""
+    with blame(source):
+        tags = read_raw_tags(content)
+    if tags.unreadable_compression:
+        raise _unsupported(tags.unreadable_compression, source)
+    with _opened(content, source) as raw, blame(source):
         check_limit(raw.sizes.raw_width * raw.sizes.raw_height, MAX_PIXELS, "pixels", source)
         if is_picture_tiff(content, raw.sizes.raw_height, raw.sizes.raw_width):
             raise InputError("is a TIFF picture, not a RAW file", source=source, advice=_SHOOT_RAW)
-        raw.unpack()
-        _check_sensor(raw, source)
-        planes, numbers = _visible_planes(raw)
-        colour_of_number = np.array(["RGB".find(letter) for letter in raw.color_desc.decode().ljust(4)])
+        try:
+            raw.unpack()
+        except rawpy.LibRawFileUnsupportedError:
+            raise _unsupported(None, source) from None
+        filters = "RGB" if tags.has_extra_plane else raw.color_desc.decode()
+        _check_sensor(raw, filters, source)
+        planes, numbers = _visible_planes(raw, tags)
+        colour_of_number = np.array(["RGB".find(letter) for letter in filters.ljust(4)])
         colours = colour_of_number[numbers]
         if set(colours.flat) != {0, 1, 2}:
             raise InputError("its sensor does not have red, green and blue sites only", source=source)
         black = np.array(raw.black_level_per_channel, np.float32)[numbers]
         white = float(raw.white_level)
+        if tags.levels is not None:
+            corner = (raw.sizes.top_margin, raw.sizes.left_margin)
+            black, white = even_out(planes, corner, colours.shape[-1], tags.levels, white)
         if white <= black.max():
-            raise InputError("is damaged: its white level is not above its black level", source=source)
+            raise DamagedRaw("is damaged: its white level is not above its black level", source=source)
         maker_limit = min(raw.camera_white_level_per_channel or [raw.white_level])
         return RawFrame(
             planes=planes,
@@ -104,8 +134,17 @@ def decode_raw(content: bytes, source: Path | str) -> RawFrame:
             black=black,
             white=white,
             linear_limit=maker_limit if white / 2 < maker_limit < white else white,
-            info=_frame_info(raw, content),
+            info=_frame_info(raw, tags),
         )
+
+
+def _unsupported(compression: str | None, source: Path | str) -> UnsupportedCompression:
+    advice = "Set the camera's RAW compression to lossless."
+    if compression == HIGH_EFFICIENCY:
+        advice = "Set the camera's RAW recording to lossless compression, or convert the file to DNG."
+    kind = f"{compression} compression, which" if compression else "a compression that"
+    cause = f"uses {kind} LibRaw cannot decode"
+    return UnsupportedCompression(cause, compression=compression, source=source, advice=advice)
 
 
 @contextmanager
@@ -114,7 +153,7 @@ def _opened(content: bytes, source: Path | str) -> Iterator[rawpy.RawPy]:
         if content.startswith(start):
             raise InputError(f"is a {kind} picture, not a RAW file", source=source, advice=_SHOOT_RAW)
     try:
-        with rawpy.RawPy() as raw:
+        with c_stderr_silenced(), rawpy.RawPy() as raw:
             raw.open_buffer(io.BytesIO(content))
             yield raw
     except rawpy.LibRawFileUnsupportedError:
@@ -122,15 +161,15 @@ def _opened(content: bytes, source: Path | str) -> Iterator[rawpy.RawPy]:
     except rawpy.LibRawTooBigError:
         raise InputError("is too large for LibRaw", source=source) from None
     except (rawpy.LibRawError, OSError):
-        raise InputError(
+        raise DamagedRaw(
             "is not a whole RAW file: it is cut off or damaged", source=source, advice="Copy it again."
         ) from None
     except RuntimeError:
         raise InputError("has a kind of sensor data that rawpy cannot give", source=source) from None
 
 
-def _check_sensor(raw: rawpy.RawPy, source: Path | str) -> None:
-    sizes, filters = raw.sizes, raw.color_desc.decode()
+def _check_sensor(raw: rawpy.RawPy, filters: str, source: Path | str) -> None:
+    sizes = raw.sizes
     if raw.num_colors == 1:
         cause = "is from a monochrome sensor, which cannot measure colour"
     elif set(filters) != set("RGB"):
@@ -148,9 +187,9 @@ def _check_sensor(raw: rawpy.RawPy, source: Path | str) -> None:
     raise InputError(cause, source=source)
 
 
-def _visible_planes(raw: rawpy.RawPy) -> tuple[np.ndarray, np.ndarray]:
+def _visible_planes(raw: rawpy.RawPy, tags: RawTags) -> tuple[np.ndarray, np.ndarray]:
     """A copy of the counts, and LibRaw's colour number for each site of the tiles."""
-    visible, pattern = raw.raw_image_visible, raw.raw_pattern
+    visible, pattern = raw.raw_image_visible, raw.raw_pattern if tags.x_trans is None else tags.x_trans
     if pattern is None:
         return np.moveaxis(visible[..., :3], -1, 0).copy(), np.arange(3).reshape(3, 1, 1)
     # raw_pattern starts at the corner of the margins, which may be odd.
@@ -158,17 +197,21 @@ def _visible_planes(raw: rawpy.RawPy) -> tuple[np.ndarray, np.ndarray]:
     return visible[None].copy(), np.roll(pattern, phase, axis=(0, 1))[None]
 
 
-def _frame_info(raw: rawpy.RawPy, content: bytes) -> FrameInfo:
+def _frame_info(raw: rawpy.RawPy, tags: RawTags) -> FrameInfo:
     def known(value: float, blank: bool = False) -> float | None:
         return float(f"{value:.6g}") if 0 < value < np.inf and not blank else None
 
-    tags, shot = read_raw_tags(content), raw.other
+    shot = raw.other
+    # Cameras fill in dashes or zeros for a lens without contacts.
+    lens = " ".join((raw.lens.model or tags.lens or "").strip("\0").split())
     return FrameInfo(
         camera=tags.camera,
         exposure_s=known(shot.shutter_speed, tags.exposure_is_blank),
         iso=known(shot.iso_speed or tags.iso),
         aperture=known(shot.aperture, tags.aperture_is_blank),
         quarter_turns=_QUARTER_TURNS_OF_FLIP.get(raw.sizes.flip, 0),
+        lens=lens if lens.strip("-0. mfF/") else None,
+        focal_length_mm=known(shot.focal_length or tags.focal_length_mm),
     )
 
 
@@ -178,7 +221,7 @@ def is_raw(path: Path) -> bool:
         with Path(path).open("rb") as stream:
             if stream.read(4).startswith(tuple(_PICTURE_STARTS)):
                 return False  # LibRaw opens some cameras' JPEGs
-        with rawpy.RawPy() as raw:
+        with c_stderr_silenced(), rawpy.RawPy() as raw:
             raw.open_file(str(path))
             return not is_picture_tiff(Path(path), raw.sizes.raw_height, raw.sizes.raw_width)
     except (rawpy.LibRawError, OSError, UnicodeError):

@@ -32,6 +32,8 @@ def encode_dng(
     camera: str = SIMULATED_CAMERA,
     margins: tuple[int, int] = (0, 0),
     orientation: int = 1,
+    lens: str | None = None,
+    focal_length_mm: float | None = None,
 ) -> bytes:
     """A mosaic (rows × columns) or linear (rows × columns × 3) DNG, whose length depends on its size only.
 
@@ -60,6 +62,10 @@ def encode_dng(
         ("ActiveArea", "I", 4, (top, left, top + rows, left + columns)),
         ("ColorMatrix1", "2i", 9, [part for one in np.eye(3, dtype=int).flat for part in (int(one), 1)]),
     ]
+    if lens is not None:
+        tags.append(("LensModel", "s", 0, lens))
+    if focal_length_mm is not None:
+        tags.append(("FocalLength", "2I", 1, _rational(focal_length_mm)))
     if samples == 1:
         tile = np.asarray(tile)
         tags += [
@@ -89,6 +95,8 @@ _CODES = {
     "ExposureTime": 33434,
     "FNumber": 33437,
     "ISOSpeedRatings": 34855,
+    "FocalLength": 37386,
+    "LensModel": 42036,
     "DNGVersion": 50706,
     "UniqueCameraModel": 50708,
     "BlackLevelRepeatDim": 50713,
