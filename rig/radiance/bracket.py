@@ -56,6 +56,10 @@ class Capture(BaseModel):
     aperture: float | None
     quarter_turns: int
     frames: list[FrameRecord]
+    lens: str | None = None
+    focal_length_mm: float | None = None
+    full_scale_counts: float | None = None
+    """The file's white level less its black level."""
 
     @property
     def files(self) -> list[InputFile]:
@@ -63,7 +67,7 @@ class Capture(BaseModel):
 
     @property
     def settings(self) -> dict[str, object]:
-        return self.model_dump(include={"camera", "sensor", "iso", "aperture"})
+        return self.model_dump(include={"camera", "sensor", "iso", "aperture", "lens", "focal_length_mm"})
 
     @property
     def is_timed(self) -> bool:
@@ -77,10 +81,15 @@ class Capture(BaseModel):
         return self.camera == SIMULATED_CAMERA
 
     def gain_to(self, other: "Capture") -> float:
-        """What these values must be multiplied by to stand for the ISO and aperture of `other`."""
+        """The factor that brings these values to the ISO, aperture and white level of `other`."""
         iso = other.iso / self.iso if self.iso and other.iso else 1.0
         aperture = self.aperture / other.aperture if self.aperture and other.aperture else 1.0
-        return iso * aperture**2
+        ranges = self._range_over(other)
+        return iso * aperture**2 * (ranges if _are_same_counts(ranges) else 1.0)
+
+    def _range_over(self, other: "Capture") -> float:
+        own, others = self.full_scale_counts, other.full_scale_counts
+        return own / others if own and others else 1.0
 
     def differences(self, other: "Capture") -> list[str]:
         """Phrases such as "ISO 200, not 100", for each way in which this differs from `other`."""
@@ -93,7 +102,28 @@ class Capture(BaseModel):
             found.append(f"ISO {self.iso:.0f}, not {other.iso:.0f}")
         if _differ(self.aperture, other.aperture):
             found.append(f"aperture f/{self.aperture:.2g}, not f/{other.aperture:.2g}")
+        if self.lens and other.lens and not _is_same_lens(self.lens, other.lens):
+            found.append(f"lens {self.lens}, not {other.lens}")
+        if _differ(self.focal_length_mm, other.focal_length_mm):
+            found.append(f"focal length {self.focal_length_mm:g} mm, not {other.focal_length_mm:g} mm")
+        ranges = self._range_over(other)
+        if not _are_same_counts(ranges) and abs(ranges / 2 ** np.round(np.log2(ranges)) - 1) > 0.02:
+            found.append(
+                f"a range of {self.full_scale_counts:.0f} counts, not {other.full_scale_counts:.0f}, "
+                "as from another RAW converter"
+            )
         return found
+
+
+def _are_same_counts(ratio_of_ranges: float) -> bool:
+    """Converters state different white levels for the same counts. Further apart, one has rescaled them."""
+    return 0.7 < ratio_of_ranges < 1.4
+
+
+def _is_same_lens(first: str, second: str) -> bool:
+    """Converters differ in spacing and punctuation, and in whether they name the maker."""
+    first, second = ("".join(filter(str.isalnum, name.casefold())) for name in (first, second))
+    return first in second or second in first
 
 
 def _differ(first: float | None, second: float | None) -> bool:
@@ -132,10 +162,12 @@ def open_bracket(
             files,
             most_at_once=_DECODED_AT_ONCE,
         )
-    brightness = thread_map(lambda frame: frame.summary.means.mean(), frames)
     marks: list[float | None] = list(given) if given else [frame.info.exposure_s for frame in frames]
     for frame in frames[1:]:
         _check_alike(frame, frames[0])
+        if _are_same_counts(frame.full_scale_counts / frames[0].full_scale_counts):
+            frame.rescale(frames[0].full_scale_counts)
+    brightness = thread_map(lambda frame: frame.summary.means.mean(), frames)
     timed = None not in marks
     order = np.argsort(np.array(marks) if timed else brightness, kind="stable")
     frames, marks = [frames[index] for index in order], [marks[index] for index in order]
@@ -178,6 +210,9 @@ def _capture(frames: list[ParkedFrame], marks: list[float | None], times_s: np.n
             FrameRecord(name=frame.path.name, sha256=frame.sha256, marked_s=mark, fitted_s=time)
             for frame, mark, time in zip(frames, marks, times_s.tolist(), strict=True)
         ],
+        lens=info.lens,
+        focal_length_mm=info.focal_length_mm,
+        full_scale_counts=frames[0].full_scale_counts,
     )
 
 

@@ -46,6 +46,15 @@ class ParkedFrame:
                 advice="Free some space, or point TMPDIR at another disk.",
             ) from error
 
+    @property
+    def full_scale_counts(self) -> float:
+        return self._header.white - float(self.black.mean())
+
+    def rescale(self, full_scale_counts: float) -> None:
+        """Measures the counts against another frame's range. The clipping level stays this file's own."""
+        self._header = replace(self._header, white=full_scale_counts + float(self.black.mean()))
+        self._summary = None
+
     def read_rows(self, plane: int, start: int, out: np.ndarray) -> np.ndarray:
         """Fills `out`, a contiguous uint16 array of whole rows, from row `start`."""
         with self._lock:

@@ -26,6 +26,10 @@ class FrameSummary:
     full_scale: float
     linear_limit: float
     """In full scales."""
+    side: int
+    """Of a block, in pixels. The blocks start at the frame's corner, and may stop short of its far edges."""
+    sampled_rows: int
+    """How many of a block's rows, from its top, were read."""
 
 
 def summarize(frame: RawFrame) -> FrameSummary:
@@ -52,6 +56,8 @@ def summarize(frame: RawFrame) -> FrameSummary:
         black=black_level,
         full_scale=full_scale,
         linear_limit=(frame.linear_limit - black_level) / full_scale,
+        side=side,
+        sampled_rows=sample_rows,
     )
 
 

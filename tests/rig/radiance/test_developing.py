@@ -9,6 +9,7 @@ from rig.radiance import MergeOptions, develop, measure_flat
 from rig.radiance.bracket import open_bracket
 from rig.radiance.demosaic import RADIUS, demosaic, padded_indices
 from rig.radiance.developing import Developer
+from rig.radiance.overview import overview
 from rig.radiance.shutter import nominal_time_s
 from rig.simulator.dng import RGGB, X_TRANS, encode_dng
 from tests.rig.radiance.scenes import (
@@ -330,3 +331,18 @@ def test_exact_times_keep_one_scale_without_a_shared_mark(tmp_path, first_s, lat
     first = develop(write_bracket(tmp_path / "first", SCENE, first_s, first_s))
     later = develop(write_bracket(tmp_path / "later", SCENE, later_s, later_s), shutter=first.shutter)
     assert later.rgb.mean() == pytest.approx(first.rgb.mean(), rel=2e-3)
+
+
+def test_the_overview_is_the_scene_in_blocks(tmp_path):
+    small, side = overview(open_bracket(write_bracket(tmp_path / "b", SCENE)))
+    blocks = SCENE.reshape(192 // side, side, 288 // side, side, 3).mean(axis=(1, 3))
+    assert np.abs(small / blocks - 1).mean() < 0.03
+
+
+def test_frames_from_two_converters_share_one_scale(tmp_path):
+    folder = write_bracket(tmp_path / "b", SCENE)
+    other = write_bracket(tmp_path / "other", SCENE, clip=14000, dng={"white": 14000})
+    (other / "1.dng").replace(folder / "1.dng")
+    radiance = develop(folder)
+    assert radiance.warnings == []
+    assert np.abs(relative_error(radiance.rgb, SCENE)).mean() < 0.01
