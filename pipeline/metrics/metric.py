@@ -48,7 +48,17 @@ class Metric:
     """Raised whenever the same input gives another value, so that caches and features files go stale."""
     title: str = ""
     """Its plain name in a report. By default it is made from `name`."""
+    added_options: tuple[str, ...] = ()
+    """Options that came after the first version. At their defaults they change no value, and no recipe."""
 
     def __post_init__(self) -> None:
         if not self.title:
             object.__setattr__(self, "title", self.name.replace("_", " ").capitalize())
+
+    def recipe(self, given: Options) -> dict[str, Any]:
+        """The options that tell one way of measuring from another, for caches, ranges and features files."""
+        return {
+            name: value
+            for name, value in {**self.options, **given}.items()
+            if name not in self.added_options or value != self.options[name]
+        }

@@ -105,16 +105,17 @@ class GradingModel(Config):
         shown.sort(key=losses.__getitem__, reverse=True)
         return ", ".join(f"−{losses[name]:.0f} {self.label(name)}" for name in shown) or "no visible loss"
 
-    def uncertainty(self, values: Mapping[str, float], uncertainties: Mapping[str, float | None]) -> float:
-        """The standard uncertainty of one sheet's grade, from those of its attributes, taken as independent."""
-        names = self.attributes
-        steps = np.diag([uncertainties.get(name) or 0.0 for name in names])
-        above, below = (
-            self.grade({name: values[name] + sign * step for name, step in zip(names, steps, strict=True)})
-            for sign in (1, -1)
-        )
-        middle = self.grade({name: np.array([values[name]]) for name in names})
-        return math.sqrt(np.sum((above - middle) ** 2 + (below - middle) ** 2) / 2)
+    def uncertainty(self, values: Mapping[str, Any], uncertainties: Mapping[str, Any]) -> Any:
+        """The standard uncertainty of a sheet's grade, from its attributes', taken as independent.
+
+        Both hold numbers, or columns of them. An uncertainty that is absent, None or NaN adds nothing.
+        """
+        middle, variance = self.grade(values), 0.0
+        for name in self.attributes:
+            step = np.nan_to_num(np.asarray(uncertainties.get(name), float))
+            for sign in (1, -1):
+                variance += (self.grade({**values, name: values[name] + sign * step}) - middle) ** 2 / 2
+        return np.sqrt(variance)
 
     def word(self, grade: float) -> str:
         """The nearest verbal grade. Halfway between two, it is the better."""
