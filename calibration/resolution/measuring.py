@@ -83,7 +83,10 @@ def measure_resolution(
     if gamma is not None and not 0.1 <= gamma <= 10:
         raise InputError(f"gamma must be from 0.1 to 10, not {gamma:g}")
     with blame(path):
-        linear = _read_bracket(path, gamma) if is_bracket(path) else _linearise(read_image(path), gamma)
+        if is_bracket(path):
+            linear = _read_bracket(path, gamma)
+        else:
+            linear = _linearise(read_image(path, device_values=True), gamma)
         edges = [measure_edge(linear.image, region, fit_order=fit_order) for region in regions]
         edges = [
             _noting_clipping(edge, linear.clipped)
@@ -120,8 +123,7 @@ def _linearise(picture: Picture, gamma: float | None) -> _Linear:
         raise InputError(
             f"holds {picture.space} values, which a gamma does not apply to", advice="Leave it out."
         )
-    # The reader's guess that an untagged file is sRGB is not followed here.
-    warnings = [text for text in picture.warnings if "taken as sRGB" not in text]
+    warnings = list(picture.warnings)
     if gamma is None and is_device and not picture.tagged:
         gamma = 1
         warnings.append("has no profile, so its numbers are taken as linear. If they are not, give --gamma")

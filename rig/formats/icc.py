@@ -1,5 +1,7 @@
 """ICC profiles, applied at full depth by Little CMS."""
 
+import hashlib
+import struct
 from collections.abc import Sequence
 from functools import cache
 
@@ -14,6 +16,22 @@ P3_PRIMARIES_XY = (0.68, 0.32, 0.265, 0.69, 0.15, 0.06)
 BT2020_PRIMARIES_XY = (0.708, 0.292, 0.170, 0.797, 0.131, 0.046)
 D65_XY = (0.3127, 0.3290)
 
+# The code points of ITU-T H.273, by which PNG, HEIC and ICC profiles name a colour space. 2 is "unspecified".
+_CODED_PRIMARIES = {
+    1: (SRGB_PRIMARIES_XY, D65_XY),
+    4: ((0.67, 0.33, 0.21, 0.71, 0.14, 0.08), (0.310, 0.316)),
+    5: ((0.64, 0.33, 0.29, 0.60, 0.15, 0.06), D65_XY),
+    6: ((0.630, 0.340, 0.310, 0.595, 0.155, 0.070), D65_XY),
+    7: ((0.630, 0.340, 0.310, 0.595, 0.155, 0.070), D65_XY),
+    9: (BT2020_PRIMARIES_XY, D65_XY),
+    11: (P3_PRIMARIES_XY, (0.314, 0.351)),
+    12: (P3_PRIMARIES_XY, D65_XY),
+    22: ((0.630, 0.340, 0.295, 0.605, 0.155, 0.077), D65_XY),
+}
+# None is sRGB's curve. Video's (1, 6, 14, 15) describe a camera, not a display, and are shown with it too.
+_CODED_GAMMAS = {4: 2.2, 5: 2.8, 8: 1.0} | dict.fromkeys((1, 2, 6, 13, 14, 15))
+_HDR_CURVES = {16: "PQ", 18: "HLG"}
+_HEADER_BYTES = 128
 _SPACES = {b"RGB ": "rgb", b"GRAY": "grey", b"CMYK": "cmyk", b"Lab ": "lab"}
 _RELATIVE_COLORIMETRIC = 1
 # The many profiles that are called sRGB differ from one another by less than this.
@@ -39,10 +57,51 @@ def rgb_profile(
     return imagecodecs.cms_profile("rgb", whitepoint=[*white_xy, 1.0], primaries=primaries, **tone)
 
 
+def code_point_profile(primaries: int | None, curve: int | None) -> bytes | None:
+    """A profile for ITU-T H.273's code points, or None if they are not known. Raises InputError for HDR."""
+    _refuse_hdr(curve)
+    if primaries not in _CODED_PRIMARIES or curve not in _CODED_GAMMAS:
+        return None
+    primaries_xy, white_xy = _CODED_PRIMARIES[primaries]
+    return rgb_profile(primaries_xy, white_xy=white_xy, gamma=_CODED_GAMMAS[curve])
+
+
+def _refuse_hdr(curve: int | None) -> None:
+    if curve in _HDR_CURVES:
+        raise InputError(
+            f"is an HDR picture ({_HDR_CURVES[curve]})", advice="Export it in the standard dynamic range."
+        )
+
+
+def profile_digest(profile: bytes) -> str:
+    """SHA-256 of the profile without its header, whose date, flags and intent programs rewrite."""
+    return hashlib.sha256(profile[_HEADER_BYTES:]).hexdigest()
+
+
+def profile_name(profile: bytes) -> str | None:
+    """The profile's description of itself, in its first language."""
+    tag = _tag(profile, b"desc")
+    if tag.startswith(b"mluc"):
+        length, start = int.from_bytes(tag[20:24]), int.from_bytes(tag[24:28])
+        name = tag[start : start + length].decode("utf-16-be", "replace")
+    else:
+        name = tag[12:].decode("latin-1")
+    return name.partition("\0")[0].strip()[:200] or None
+
+
+def _tag(profile: bytes, signature: bytes) -> bytes:
+    count = int.from_bytes(profile[_HEADER_BYTES : _HEADER_BYTES + 4])
+    table = profile[_HEADER_BYTES + 4 :][: 12 * min(count, 1000)]
+    for name, start, length in struct.iter_unpack(">4sII", table[: len(table) // 12 * 12]):
+        if name == signature:
+            return profile[start : start + length]
+    return b""
+
+
 def profile_space(profile: bytes) -> str:
     """The kind of device values that the profile describes."""
     if profile[36:40] != b"acsp":
-        raise _damaged()
+        raise damaged_profile()
     return _SPACES.get(profile[16:20], "other")
 
 
@@ -66,23 +125,24 @@ def device_to_lab(device: np.ndarray, profile: bytes) -> np.ndarray:
             intent=_RELATIVE_COLORIMETRIC,
         )
     except imagecodecs.CmsError as error:
-        raise _damaged() from error
+        raise damaged_profile() from error
     return lab.reshape(*device.shape[:2], 3)
 
 
 def is_srgb(profile: bytes) -> bool:
     """Whether the profile gives sRGB's colours, whatever its name. Raises if it cannot be applied."""
+    _refuse_hdr(int.from_bytes(_tag(profile, b"cicp")[9:10]))
     channels = {"grey": 1, "rgb": 3, "cmyk": 4}[profile_space(profile)]
     steps = np.array([0, 8, 32, 64, 128, 192, 255], np.uint8)
     probe = np.stack(np.meshgrid(*[steps] * channels), axis=-1).reshape(len(steps), -1, channels)
     lab = device_to_lab(probe, profile)
     if not np.isfinite(lab).all():
-        raise _damaged()
+        raise damaged_profile()
     if channels == 4:
         return False
     expected = srgb_to_lab(np.broadcast_to(probe, lab.shape) / 255)
     return bool(np.linalg.norm(lab - expected, axis=-1).max() < _SAME_COLOUR_DELTA_E)
 
 
-def _damaged() -> InputError:
+def damaged_profile() -> InputError:
     return InputError("has a damaged ICC profile", advice="Assign the right profile and save it again.")

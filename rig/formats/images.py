@@ -1,5 +1,6 @@
 """The one reader of finished images, and a writer of sRGB ones."""
 
+import math
 import struct
 import zlib
 from collections.abc import Callable
@@ -11,14 +12,15 @@ import numpy as np
 import tifffile
 
 from rig.errors import InputError, blame
-from rig.formats import icc
+from rig.formats import icc, image_tags
 from rig.formats.atomic import atomic_path, write_bytes
-from rig.formats.decoders import CHANNELS, RAW_ADVICE, Decoded, decode_common, decode_heif, decode_tiff
+from rig.formats.decoders import CHANNELS, RAW_ADVICE, Decoded, decode_common, decode_heif, decode_png
 from rig.formats.files import open_input
-from rig.formats.picture import Picture, check_finite, full_scale
+from rig.formats.picture import EmbeddedProfile, Picture, check_finite, full_scale
 from rig.formats.rasters import LAB_FORMAT, LAB_VERSION
 from rig.formats.raw import RAW_SUFFIXES
 from rig.formats.stored import check_format
+from rig.formats.tiff_decoder import decode_tiff
 from rig.parallel import map_bands
 
 IMAGE_SUFFIXES = frozenset({".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".webp", ".heic", ".heif"})
@@ -26,10 +28,21 @@ IMAGE_SUFFIXES = frozenset({".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".
 # Floats run past 1 in highlights, but not this far unless the scale is another one.
 _MAX_FLOAT_SAMPLE = 8.0
 _PNG_HEADER_BYTES = 33
+# Resolutions that differ by less than this share are one, rounded in two ways.
+_SAME_DPI = 0.002
+# The share of a plane's samples that stand above or below both neighbours: 2/3 in noise, and none in a mask.
+_LEAST_NOISY_SHARE = 0.05
+# A mask with fine detail is also wholly clear in places, and a sensor seldom reads exactly 0.
+_MOST_BLACK_SHARE = 0.02
 
 
-def read_image(path: Path | str) -> Picture:
-    """The image as it would be displayed on white. The content decides the format, not the suffix."""
+def read_image(path: Path | str, *, device_values: bool = False) -> Picture:
+    """The image as it would be displayed on white. The content decides the format, not the suffix.
+
+    `device_values` is for a caller that gives the samples their meaning itself, as from a scanner's profile.
+    They are then never laid on white, and there is no warning of a missing profile.
+    Raises InputError, with the path, for a file that cannot be read.
+    """
     path = Path(path)
     with blame(path), open_input(path) as stream:
         # Many RAW files would open as TIFF, and give their preview.
@@ -45,7 +58,7 @@ def read_image(path: Path | str) -> Picture:
         if decoded.metadata and decoded.space == "lab":
             check_format(decoded.metadata, LAB_FORMAT, LAB_VERSION, path)
             decoded.warnings += _capture_warnings(decoded.metadata)
-        return _interpret(decoded)
+        return _interpret(decoded, device_values)
 
 
 def _capture_warnings(description: dict[str, Any]) -> list[str]:
@@ -62,14 +75,16 @@ def _decoder(stream: BinaryIO) -> Callable[[BinaryIO], Decoded]:
     stream.seek(0)
     if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         return decode_tiff
-    if start.startswith((b"\x89PNG", b"\xff\xd8", b"BM")) or start[8:] == b"WEBP":
+    if start.startswith(b"\x89PNG"):
+        return decode_png
+    if start.startswith((b"\xff\xd8", b"BM")) or start[8:] == b"WEBP":
         return decode_common
     if start[4:] in (b"ftypheic", b"ftypheix", b"ftypmif1", b"ftypmsf1"):
         return decode_heif
     raise InputError("is not a TIFF, PNG, JPEG, BMP, WebP or HEIC image")
 
 
-def _interpret(decoded: Decoded) -> Picture:
+def _interpret(decoded: Decoded, device_values: bool) -> Picture:
     samples = decoded.samples
     if samples.size == 0 or samples.shape[2] != CHANNELS[decoded.space]:
         raise InputError(f"is damaged: it holds {decoded.space} samples of the shape {samples.shape}")
@@ -78,38 +93,95 @@ def _interpret(decoded: Decoded) -> Picture:
         raise InputError(
             f"has floating-point samples up to {samples.max():.4g}", advice="Scale them so that white is 1."
         )
-    alpha = None
-    if decoded.alpha is not None:
-        check_finite(decoded.alpha)
-        if decoded.alpha.min() < full_scale(samples.dtype):
-            samples, alpha = _on_white(decoded, decoded.alpha), _upright(decoded.alpha, decoded.orientation)
-            decoded.warnings.append("has transparency, and is taken as lying on white")
-    samples = _upright(samples, decoded.orientation)
-    space, profile = decoded.space, _usable_profile(decoded)
+    orientation = image_tags.orientation(decoded.tags)
+    alpha = _transparency(decoded, device_values)
+    if alpha is not None:
+        samples, alpha = _on_white(decoded, alpha), _upright(alpha, orientation)
+    samples, space = _upright(samples, orientation), decoded.space
+    profile, tagged = _usable_profile(decoded, [] if device_values else decoded.warnings)
     if profile is not None and space == "grey" and icc.profile_space(profile) == "rgb":
         samples, space = np.repeat(samples, 3, axis=2), "rgb"
-    samples, tagged = np.ascontiguousarray(samples), space == "lab" or _fits(decoded)
-    return Picture(samples, space, profile, decoded.dpi, decoded.warnings, decoded.metadata, alpha, tagged)
+    is_turned, embedded = orientation > 4, decoded.profile
+    dpi, dpi_xy = _resolution(decoded, is_turned)
+    return Picture(
+        np.ascontiguousarray(samples),
+        space,
+        profile,
+        dpi,
+        decoded.warnings,
+        decoded.metadata,
+        alpha,
+        tagged,
+        dpi_xy=dpi_xy,
+        jpeg=decoded.jpeg.transposed() if decoded.jpeg and is_turned else decoded.jpeg,
+        scanner=image_tags.device_name(decoded.tags.get("Make"), decoded.tags.get("Model")),
+        software=image_tags.text(decoded.tags.get("Software")),
+        stated_gamma=decoded.stated_gamma
+        or image_tags.number(decoded.tags.get("Gamma"), rational=True)
+        or None,
+        embedded_profile=EmbeddedProfile(icc.profile_name(embedded), icc.profile_digest(embedded))
+        if embedded
+        else None,
+    )
 
 
-def _fits(decoded: Decoded) -> bool:
-    """Whether the image has a profile for its kind of samples. Grey files often carry an RGB one."""
-    described = icc.profile_space(decoded.profile) if decoded.profile else None
-    return described == decoded.space or (described, decoded.space) == ("rgb", "grey")
+def _resolution(decoded: Decoded, is_turned: bool) -> tuple[float | None, tuple[float, float] | None]:
+    """One value if the pixels are square, or else two. A camera's says nothing of the subject's size."""
+    if decoded.dpi_xy is None or image_tags.is_from_camera(decoded.tags):
+        return None, None
+    across, down = decoded.dpi_xy[::-1] if is_turned else decoded.dpi_xy
+    if not (1 < across < math.inf and 1 < down < math.inf):
+        return None, None
+    if math.isclose(across, down, rel_tol=_SAME_DPI):
+        return math.sqrt(across * down), None
+    return None, (across, down)
 
 
-def _usable_profile(decoded: Decoded) -> bytes | None:
-    """The profile to apply, or None if the samples are Lab or sRGB. Adds a warning if that is a guess."""
-    if decoded.space == "lab":
+def _transparency(decoded: Decoded, device_values: bool) -> np.ndarray | None:
+    """The plane by which to lay the picture on white, if there is one. Warns of what is done with it."""
+    alpha = decoded.alpha
+    if alpha is None:
         return None
+    check_finite(alpha)
+    if alpha.min() >= full_scale(alpha.dtype):
+        return None
+    if decoded.alpha_may_be_infrared and _looks_like_infrared(alpha[..., 0]):
+        if not device_values:
+            decoded.warnings.append(
+                "has an extra plane that looks like a scanner's infrared, and is left out"
+            )
+        return None
+    if device_values:
+        decoded.warnings.append("has transparency or an infrared plane, which is left out")
+        return None
+    decoded.warnings.append("has transparency, and is taken as lying on white")
+    return alpha
+
+
+def _looks_like_infrared(plane: np.ndarray) -> bool:
+    """Scanning programs mark their infrared plane as alpha. It is measured, whereas a mask is drawn."""
+    rows = plane[:: max(1, len(plane) // 256)].astype(np.float32)
+    if (rows == 0).mean() > _MOST_BLACK_SHARE:
+        return False
+    steps = np.diff(rows, axis=1)
+    turns = steps[:, 1:] * steps[:, :-1] < 0
+    return turns.size > 0 and bool(turns.mean() > _LEAST_NOISY_SHARE)
+
+
+def _usable_profile(decoded: Decoded, warnings: list[str]) -> tuple[bytes | None, bool]:
+    """The profile to apply, which is None for Lab and sRGB, and whether the file said so. Warns if not."""
+    if decoded.space == "lab":
+        return None, True
     fault = "has no ICC profile"
-    if decoded.profile:
-        if _fits(decoded):
-            return None if icc.is_srgb(decoded.profile) else decoded.profile
-        fault = f"has {decoded.space} samples but a profile for {icc.profile_space(decoded.profile)} ones"
+    if profile := decoded.named_profile or decoded.profile:
+        described = icc.profile_space(profile)
+        # Grey files often carry an RGB profile.
+        if described == decoded.space or (described, decoded.space) == ("rgb", "grey"):
+            return None if icc.is_srgb(profile) else profile, True
+        fault = f"has {decoded.space} samples but a profile for {described} ones"
     guess = "its inks are taken as ideal sRGB filters" if decoded.space == "cmyk" else "is taken as sRGB"
-    decoded.warnings.append(f"{fault}, and {guess}")
-    return None
+    warnings.append(f"{fault}, and {guess}")
+    return None, False
 
 
 def _on_white(decoded: Decoded, alpha: np.ndarray) -> np.ndarray:

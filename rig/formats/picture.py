@@ -22,6 +22,29 @@ def full_scale(dtype: np.dtype) -> float:
     return float(np.iinfo(dtype).max) if dtype.kind == "u" else 1.0
 
 
+@dataclass(frozen=True)
+class JpegCoding:
+    """What JPEG compression did to a picture's colour, in the directions of the picture as displayed."""
+
+    chroma_step: tuple[int, int]
+    """Pixels for each chroma sample, down and across: (2, 2) for 4:2:0, and (1, 1) for 4:4:4."""
+    chroma_table: tuple[int, ...]
+    """The 64 quantiser steps of Cb, row by row. Empty if they are not known."""
+
+    def transposed(self) -> "JpegCoding":
+        table = tuple(step for column in range(8) for step in self.chroma_table[column::8])
+        return JpegCoding(self.chroma_step[::-1], table)
+
+
+@dataclass(frozen=True)
+class EmbeddedProfile:
+    """Which ICC profile a file carries, whether or not it is applied."""
+
+    name: str | None
+    sha256: str
+    """Of all but the header, so it is the same in every file that carries this profile."""
+
+
 @dataclass(frozen=True, eq=False)
 class Picture:
     """Samples as displayed, with views of them that are computed on first use. Do not write to the views."""
@@ -33,6 +56,7 @@ class Picture:
     profile: bytes | None = field(default=None, repr=False)
     """The ICC profile. None means sRGB."""
     dpi: float | None = None
+    """Pixels an inch of the subject. None if that is not known, or if the pixels are not square."""
     warnings: list[str] = field(default_factory=list)
     metadata: dict[str, Any] = field(default_factory=dict)
     """The description in a Lab TIFF that printrig wrote."""
@@ -40,6 +64,18 @@ class Picture:
     """Rows × columns × 1, if the file had transparency. `device` has been laid on white already."""
     tagged: bool = True
     """False if the file did not say what its numbers mean."""
+    dpi_xy: tuple[float, float] | None = None
+    """Across and down as displayed, if the two differ."""
+    jpeg: JpegCoding | None = None
+    """For a colour JPEG, or a TIFF that is compressed as one."""
+    scanner: str | None = None
+    """The maker and model of the scanner or camera, if the file names it."""
+    software: str | None = None
+    stated_gamma: float | None = None
+    """The power that makes the samples linear, if a tag gives one. An ICC profile's curve is not counted."""
+    embedded_profile: EmbeddedProfile | None = None
+    size_mm: tuple[float, float] | None = None
+    """The width and height of a PDF's page."""
 
     @classmethod
     def from_lab(cls, lab: np.ndarray, dpi: float | None = None) -> "Picture":
@@ -109,14 +145,27 @@ class Picture:
     def crop(self, rows: slice, columns: slice) -> "Picture":
         """A part that shares this picture's samples. Its views cost only its own size."""
         alpha = None if self.alpha is None else self.alpha[rows, columns]
-        return replace(self, device=self.device[rows, columns], alpha=alpha)
+        return replace(self, device=self.device[rows, columns], alpha=alpha, size_mm=None)
 
     def preview(self, rows: int, columns: int) -> "Picture":
         """A quick reduction, by area averaging of the device values."""
         if (rows, columns) == self.shape:
             return self
         device = cv2.resize(self.device, (columns, rows), interpolation=cv2.INTER_AREA)
-        return replace(self, device=np.atleast_3d(device), dpi=None, alpha=None)
+        return replace(self, device=np.atleast_3d(device), dpi=None, dpi_xy=None, alpha=None)
+
+    def with_square_pixels(self) -> "Picture":
+        """The picture in its true proportions, at the lower of its two resolutions. Most are so already."""
+        if self.dpi_xy is None:
+            return self
+        (across, down), dpi = self.dpi_xy, min(self.dpi_xy)
+        size = max(1, round(self.shape[1] * dpi / across)), max(1, round(self.shape[0] * dpi / down))
+
+        def reduced(planes: np.ndarray) -> np.ndarray:
+            return np.atleast_3d(cv2.resize(planes, size, interpolation=cv2.INTER_AREA))
+
+        alpha = None if self.alpha is None else reduced(self.alpha)
+        return replace(self, device=reduced(self.device), alpha=alpha, dpi=dpi, dpi_xy=None)
 
     def _to_lab(self, device: np.ndarray) -> np.ndarray:
         if self.profile is not None:
