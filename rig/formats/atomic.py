@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rig.errors import InputError
-from rig.formats.files import RAW_SUFFIXES
+from rig.formats.files import RAW_SUFFIXES, split_page
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -57,5 +57,6 @@ def sync_folder(folder: Path) -> None:
 
 def refuse_to_replace_inputs(output: Path, *inputs: Path | None) -> None:
     """Stops a slip such as `-o` naming the file that is being read."""
-    if output.exists() and any(source and source.exists() and output.samefile(source) for source in inputs):
+    files = (split_page(source)[0] for source in inputs if source)
+    if output.exists() and any(file.exists() and output.samefile(file) for file in files):
         raise InputError("is also an input", source=output, advice="Choose another name for the output.")

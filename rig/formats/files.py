@@ -1,5 +1,6 @@
 """Opening users' files and listing their folders, with errors that they can act on."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,12 +15,29 @@ RAW_SUFFIXES = frozenset(
     | {".mrw", ".nef", ".nrw", ".orf", ".pef", ".raf", ".raw", ".rw2", ".rwl", ".sr2", ".srf", ".srw", ".x3f"}
 )
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx"}
+_PDF_PAGE = re.compile(r"(.+\.pdf)#([^#]*)", re.IGNORECASE | re.DOTALL)
+
+
+def split_page(path: Path | str) -> tuple[Path, str]:
+    """`book.pdf#page=2` as the file and "page=2" (RFC 8118). Any other path comes back with ""."""
+    path = Path(path)
+    found = _PDF_PAGE.fullmatch(path.name)
+    if found is None or os.path.lexists(path):
+        return path, ""
+    return path.with_name(found[1]), found[2]
+
+
+def page_stem(path: Path | str) -> str:
+    """The name without its suffix, which for `book.pdf#page=2` is "book page 2"."""
+    file, selector = split_page(path)
+    page = re.search(r"page=(\d+)", selector, re.IGNORECASE)
+    return f"{file.stem} page {page[1]}" if page else file.stem
 
 
 @contextmanager
 def open_input(path: Path) -> Iterator[BinaryIO]:
-    """Opens a file that must exist and hold something."""
-    path = Path(path)
+    """Opens a file that must exist and hold something. For a page of a PDF, that is the whole file."""
+    path, _ = split_page(path)
     try:
         if path.is_dir():
             raise InputError("is a folder, and a file is needed", source=path)
@@ -36,7 +54,7 @@ def open_input(path: Path) -> Iterator[BinaryIO]:
 
 def read_bytes(path: Path, limit: int) -> bytes:
     with open_input(path) as stream:
-        check_limit(Path(path).stat().st_size, limit, "bytes", path)
+        check_limit(os.fstat(stream.fileno()).st_size, limit, "bytes", path)
         return stream.read()
 
 

@@ -1,6 +1,7 @@
 """The one reader of finished images, and a writer of sRGB ones."""
 
 import math
+import re
 import struct
 import zlib
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from rig.errors import InputError, blame
 from rig.formats import icc, image_tags
 from rig.formats.atomic import atomic_path, write_bytes
 from rig.formats.decoders import CHANNELS, RAW_ADVICE, Decoded, decode_common, decode_heif, decode_png
-from rig.formats.files import open_input
+from rig.formats.files import open_input, split_page
 from rig.formats.picture import EmbeddedProfile, Picture, check_finite, full_scale
 from rig.formats.rasters import LAB_FORMAT, LAB_VERSION
 from rig.formats.raw import RAW_SUFFIXES
@@ -39,6 +40,7 @@ _MOST_BLACK_SHARE = 0.02
 def read_image(path: Path | str, *, device_values: bool = False) -> Picture:
     """The image as it would be displayed on white. The content decides the format, not the suffix.
 
+    A PDF gives its first page, or the one named as in `book.pdf#page=2`, drawn in sRGB.
     `device_values` is for a caller that gives the samples their meaning itself, as from a scanner's profile.
     They are then never laid on white, and there is no warning of a missing profile.
     Raises InputError, with the path, for a file that cannot be read.
@@ -48,6 +50,10 @@ def read_image(path: Path | str, *, device_values: bool = False) -> Picture:
         # Many RAW files would open as TIFF, and give their preview.
         if path.suffix.lower() in RAW_SUFFIXES:
             raise InputError("is a RAW file", advice=RAW_ADVICE)
+        if _is_pdf(stream):
+            return _read_pdf(stream, path, device_values)
+        if split_page(path)[1]:
+            raise InputError("is not a PDF, so no page of it can be chosen")
         decode = _decoder(stream)
         try:
             decoded = decode(stream)
@@ -59,6 +65,21 @@ def read_image(path: Path | str, *, device_values: bool = False) -> Picture:
             check_format(decoded.metadata, LAB_FORMAT, LAB_VERSION, path)
             decoded.warnings += _capture_warnings(decoded.metadata)
         return _interpret(decoded, device_values)
+
+
+def _is_pdf(stream: BinaryIO) -> bool:
+    start = stream.read(1024)
+    stream.seek(0)
+    # Print queues put a few lines of their own before the header.
+    return re.match(rb"[\t-~\x80-\xff]*?%PDF-\d", start) is not None and not start.startswith(b"\xff\xd8")
+
+
+def _read_pdf(stream: BinaryIO, path: Path, device_values: bool) -> Picture:
+    from rig.formats.pdf_page import read_pdf_page
+
+    if device_values:
+        raise InputError("is a PDF, which does not keep a device's own values", advice="Scan to TIFF.")
+    return read_pdf_page(stream, split_page(path)[1])
 
 
 def _capture_warnings(description: dict[str, Any]) -> list[str]:
@@ -81,7 +102,7 @@ def _decoder(stream: BinaryIO) -> Callable[[BinaryIO], Decoded]:
         return decode_common
     if start[4:] in (b"ftypheic", b"ftypheix", b"ftypmif1", b"ftypmsf1"):
         return decode_heif
-    raise InputError("is not a TIFF, PNG, JPEG, BMP, WebP or HEIC image")
+    raise InputError("is not a TIFF, PNG, JPEG, BMP, WebP or HEIC image, or a PDF")
 
 
 def _interpret(decoded: Decoded, device_values: bool) -> Picture:
@@ -235,6 +256,21 @@ def write_image(path: Path | str, srgb: np.ndarray, *, dpi: float | None = None,
             )
     else:
         raise InputError("cannot be written in that format", source=path, advice="End it in .png or .tif.")
+
+
+def copy_original(source: Path | str, stem: Path | str) -> Path:
+    """Copies an original to `stem` plus a suffix, and returns that path, which `read_image` reads alike.
+
+    A chosen page of a PDF is kept as a TIFF, and all else byte for byte.
+    """
+    if split_page(source)[1]:
+        page = read_image(source)
+        write_image(copy := Path(f"{stem}.tif"), page.device, dpi=page.dpi)
+        return copy
+    suffix = re.sub(r"[^a-z0-9]", "", Path(source).suffix.lower()) or "image"
+    with open_input(Path(source)) as stream:
+        write_bytes(copy := Path(f"{stem}.{suffix}"), stream.read())
+    return copy
 
 
 def _png(samples: np.ndarray, dpi: float | None) -> bytes:

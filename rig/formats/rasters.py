@@ -20,6 +20,9 @@ TIFF_SUFFIXES = (".tif", ".tiff")
 _ENVI_SUFFIXES = (".img", ".bsq", ".dat")
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26
 
+Dpi = float | tuple[float, float]
+"""One resolution, or one across and one down."""
+
 
 class RowWriter:
     """Pages of equal rows that lie one after another in a file."""
@@ -46,7 +49,7 @@ def _tiff(
     shape: tuple[int, ...],
     dtype: type,
     description: Mapping[str, Any],
-    dpi: float | None,
+    dpi: Dpi | None,
     **tags: Any,
 ) -> Iterator[RowWriter]:
     """`description` is read when the block ends, so that it can hold what the pixels showed."""
@@ -61,7 +64,7 @@ def _tiff(
             description="unfinished",
             metadata=None,
             software=f"printrig {__version__}",
-            resolution=(dpi, dpi) if dpi else None,
+            resolution=dpi if isinstance(dpi, tuple) else (dpi, dpi) if dpi else None,
             returnoffset=True,
             **tags,
         )
@@ -78,7 +81,7 @@ def lab_tiff(
     description: dict[str, Any],
     *,
     bits: int = 32,
-    dpi: float | None = None,
+    dpi: Dpi | None = None,
 ) -> Iterator[RowWriter]:
     """Takes float32 Lab, or for 16 bits the result of `encode_lab16`."""
     description.update(format=LAB_FORMAT, version=LAB_VERSION)
@@ -97,7 +100,7 @@ def encode_lab16(lab: np.ndarray) -> np.ndarray:
 
 @contextmanager
 def rgb_tiff(
-    path: Path, rows: int, columns: int, description: dict[str, Any], icc: bytes, dpi: float | None
+    path: Path, rows: int, columns: int, description: dict[str, Any], icc: bytes, dpi: Dpi | None
 ) -> Iterator[RowWriter]:
     """Takes uint16 RGB."""
     with _tiff(

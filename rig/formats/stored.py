@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from rig.errors import InputError
-from rig.formats.files import open_input
+from rig.formats.files import open_input, split_page
 from rig.version import __version__
 
 
@@ -19,8 +19,11 @@ def utc_now() -> str:
 
 
 def file_sha256(path: Path) -> str:
+    """Of the file's bytes, followed by the choice of page if it has one: two pages are two originals."""
     with open_input(path) as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+        hashed = hashlib.file_digest(stream, "sha256")  # type: ignore[call-overload]
+    hashed.update(split_page(path)[1].encode(errors="replace"))
+    return hashed.hexdigest()
 
 
 class InputFile(BaseModel):
