@@ -4,5 +4,6 @@ from .dng import encode_dng as encode_dng
 from .printing import PAPERS as PAPERS
 from .printing import Paper as Paper
 from .printing import Sheet as Sheet
+from .printing import paper_named as paper_named
 from .printing import print_sheet as print_sheet
 from .printing import white_sheet as white_sheet

@@ -1,11 +1,13 @@
 """A four-ink printer and its papers, modelled band by band across the spectrum."""
 
+import zlib
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
 from rig.errors import InputError
+from rig.simulator import blemishes, halftone
 
 WAVELENGTHS_NM = np.arange(380.0, 781.0, 10.0)
 
@@ -29,6 +31,9 @@ _INK_DENSITY = np.stack(
 _DENSITY_TO_INK = np.array([[0.79, -0.18, 0.19], [0.08, 1.07, -0.41], [0.01, -0.0, 1.16]], np.float32)
 _DARKEST_INKING = np.float32(0.004)
 _GRAIN_SIZE_MM = 0.09
+# A stilbene brightener takes in ultraviolet, and gives it out again as blue.
+_BRIGHTENER_ABSORPTION = 1.2 * _bell(365, 30, 25)
+_BRIGHTENER_EMISSION = 0.3 * _bell(437, 14, 32)
 
 
 @dataclass(frozen=True)
@@ -42,10 +47,24 @@ class Paper:
     reflectance: float = 0.88
     tint: float = 0.0
     """Positive for a yellowish sheet, negative for a bluish one."""
+    mottle: float = 0.0
+    """The standard deviation of the ink's take-up in blotches of a few millimetres, as a share of the ink."""
+    banding: float = 0.0
+    """The same for a wave across the feed direction."""
+    banding_period_mm: float = 8.0
+    chroma: float = 1.0
+    """The share of the picture's chroma that the inks keep on this paper."""
+    specks_per_cm2: float = 0.0
+    misregistration_mm: float = 0.0
+    """How far magenta lies from the other inks."""
+    brightener: float = 0.0
+    """From 0 to 1, which is as much as the bluest office papers have."""
 
     @property
     def spectrum(self) -> np.ndarray:
-        return self.reflectance * (1 - self.tint * _bell(430, 60, 60)) * (1 - 0.3 * _bell(370, 20, 20))
+        """Without the light that a brightener gives out."""
+        fibres = self.reflectance * (1 - self.tint * _bell(430, 60, 60)) * (1 - 0.3 * _bell(370, 20, 20))
+        return fibres * 10 ** (-self.brightener * _BRIGHTENER_ABSORPTION)
 
 
 PAPERS = {
@@ -62,24 +81,52 @@ PAPERS = {
 """Best first: each is worse than the last in spread, grain and maximum density."""
 
 
+def paper_named(name: str) -> Paper:
+    """One of `PAPERS` or, for any other name, a sound paper whose small differences follow from the name."""
+    if name in PAPERS:
+        return PAPERS[name]
+    random = np.random.default_rng(zlib.crc32(name.encode("utf-8", "backslashreplace")))
+    lowest, highest = (0.04, 0.012, 1.7, 0.86, -0.02, 0.0), (0.09, 0.035, 2.2, 0.90, 0.03, 0.012)
+    return Paper(name, *random.uniform(lowest, highest).round(3).tolist())
+
+
 @dataclass(frozen=True)
 class Sheet:
     """A picture in ink on a paper, with an unprinted margin around it."""
 
     inks: np.ndarray
-    """Rows × columns × cyan, magenta, yellow, black."""
+    """Rows × columns × cyan, magenta, yellow, black: amounts of dye or, on a halftone, the dots' areas."""
     base: np.ndarray
     """The unprinted spectrum."""
     surface: float
     """The light that the surface returns before any ink can absorb it, which sets the maximum density."""
     width_mm: float
     margin_mm: float
+    glow: float = 0.0
+    """How strongly the paper's brightener shines, in a light with daylight's share of ultraviolet."""
+    is_halftone: bool = False
 
     def reflectance(self, inks: np.ndarray) -> np.ndarray:
-        """Spectra on `WAVELENGTHS_NM` of any of this sheet's pixels."""
+        """Spectra on `WAVELENGTHS_NM` of any of this sheet's pixels, with any brightener's light."""
+        if self.is_halftone:
+            return halftone.overprint_shares(inks) @ self._dyed(halftone.OVERPRINTS)
+        return self._dyed(inks)
+
+    def seen_by(self, response: np.ndarray, inks: np.ndarray) -> np.ndarray:
+        """`reflectance(inks) @ response`, which for a halftone needs no spectrum of each pixel."""
+        if self.is_halftone:
+            return halftone.overprint_shares(inks) @ (self._dyed(halftone.OVERPRINTS) @ response)
+        return self._dyed(inks) @ response
+
+    def _dyed(self, inks: np.ndarray) -> np.ndarray:
         through_ink = np.exp(inks @ (np.float32(-np.log(10)) * _INK_DENSITY))
-        through_ink *= (self.base - self.surface).astype(np.float32)
-        return through_ink + np.float32(self.surface)
+        spectra = through_ink * (self.base - self.surface).astype(np.float32)
+        if self.glow:
+            # Reflected light crosses the ink twice. This goes in as ultraviolet, and comes out as blue.
+            emission = (self.glow * _BRIGHTENER_EMISSION).astype(np.float32)
+            spectra += np.sqrt(through_ink * through_ink[..., :1]) * emission
+        spectra += np.float32(self.surface)
+        return spectra
 
     def reflectance_at(self, across: float, down: float, spot_mm: float = 3.0) -> np.ndarray:
         """The mean spectrum of a spot, at fractions of the picture's width and height."""
@@ -91,13 +138,24 @@ class Sheet:
 
 
 def print_sheet(
-    srgb: np.ndarray, paper: Paper, *, width_mm: float = 150.0, margin_mm: float = 4.0, seed: int = 0
+    srgb: np.ndarray,
+    paper: Paper,
+    *,
+    width_mm: float = 150.0,
+    margin_mm: float = 4.0,
+    seed: int = 0,
+    halftone_lpi: float = 0.0,
 ) -> Sheet:
-    """Prints an encoded sRGB picture on 0-1. The seed is the sheet's own grain."""
+    """Prints an encoded sRGB picture on 0-1. The seed is the sheet's own grain, mottle and specks.
+
+    With `halftone_lpi`, the inks are dots on screens of that many lines an inch, and else continuous dyes.
+    """
     if srgb.ndim != 3 or srgb.shape[2] != 3 or width_mm <= 0:
         raise InputError("a print needs an RGB picture and a positive width")
+    lines_per_mm = halftone_lpi / 25.4
     # Coarser than this, the paper's spread and grain would fall between the pixels.
     columns = int(np.clip(srgb.shape[1], 10 * width_mm, 14 * width_mm))
+    columns = max(columns, int(halftone.PIXELS_PER_LINE * lines_per_mm * width_mm))
     size = (columns, max(1, round(columns * srgb.shape[0] / srgb.shape[1])))
     srgb = cv2.resize(
         np.asarray(srgb, np.float32),
@@ -106,15 +164,40 @@ def print_sheet(
     )
     pixels_per_mm = columns / width_mm
     light = np.clip(srgb, 0, 1) ** np.float32(2.2)
-    light = _blur(light, paper.spread_mm * pixels_per_mm)
+    if paper.chroma != 1:
+        light = blemishes.fade(light, paper.chroma)
+    if paper.misregistration_mm:
+        light = blemishes.misregister(light, paper.misregistration_mm * pixels_per_mm)
+    inks = _separate(_blur(light, paper.spread_mm * pixels_per_mm))
+    _take_up(inks, paper, pixels_per_mm, seed)
+    if halftone_lpi:
+        random = np.random.default_rng([seed, 4])
+        inks = halftone.screen(inks, lines_per_mm / pixels_per_mm, paper.spread_mm * pixels_per_mm, random)
+    surface = 10**-paper.maximum_density
+    return Sheet(inks, paper.spectrum, surface, width_mm, margin_mm, paper.brightener, bool(halftone_lpi))
+
+
+def _separate(light: np.ndarray) -> np.ndarray:
     density = -np.log10(_DARKEST_INKING + (1 - _DARKEST_INKING) * light)
     black = np.minimum(np.minimum(density[..., :1], density[..., 1:2]), density[..., 2:])
-    inks = np.concatenate([np.clip((density - black) @ _DENSITY_TO_INK, 0, 1.7), black], axis=-1)
+    return np.concatenate([np.clip((density - black) @ _DENSITY_TO_INK, 0, 1.7), black], axis=-1)
+
+
+def _take_up(inks: np.ndarray, paper: Paper, pixels_per_mm: float, seed: int) -> None:
+    """In place. Each fault draws its own numbers, so that one can change while the others stay."""
+    mottle, banding, specks = (np.random.default_rng([seed, fault]) for fault in (1, 2, 3))
+    uptake = np.ones(inks.shape[:2], np.float32)
     if paper.grain:
-        random = np.random.default_rng(seed)
-        uptake = _blur(random.standard_normal(inks.shape[:2], np.float32), _GRAIN_SIZE_MM * pixels_per_mm)
-        inks *= np.maximum(1 + np.float32(paper.grain) * uptake / uptake.std(), 0)[..., None]
-    return Sheet(inks, paper.spectrum, 10**-paper.maximum_density, width_mm, margin_mm)
+        noise = np.random.default_rng(seed).standard_normal(inks.shape[:2], np.float32)
+        grain = _blur(noise, _GRAIN_SIZE_MM * pixels_per_mm)
+        uptake += np.float32(paper.grain) * grain / grain.std()
+    if paper.mottle:
+        uptake += np.float32(paper.mottle) * blemishes.clouds(inks.shape, pixels_per_mm, mottle)
+    if paper.banding:
+        wave = blemishes.bands(len(inks), paper.banding_period_mm * pixels_per_mm, banding)
+        uptake += np.float32(paper.banding) * wave
+    inks *= np.maximum(uptake, 0)[..., None]
+    blemishes.add_specks(inks, paper.specks_per_cm2, pixels_per_mm, specks)
 
 
 def white_sheet(reflectance: float = 0.95) -> Sheet:
