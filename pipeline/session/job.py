@@ -1,7 +1,5 @@
 """A plan with all that it names, read and checked before anything is captured."""
 
-import hashlib
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -12,6 +10,7 @@ from calibration.charts.layout import Chart, load_chart
 from calibration.charts.reference import arrange_reference
 from calibration.models.fitting import MODELS
 from calibration.profile import load_profile
+from pipeline.session.roster import Roster, sheet_step
 from rig.camera.spellings import shutter_text
 from rig.capture.journal import digest
 from rig.capture.plan import ChartPlan, Plan, Rig, WhitePlan
@@ -20,14 +19,6 @@ from rig.formats.config import load_config
 from rig.formats.images import read_image
 from rig.formats.measurements.reader import read_measurements
 from rig.formats.stored import file_sha256
-from rig.simulator.printing import PAPERS
-
-
-def slug(text: str) -> str:
-    """A user's name as part of a file name. Names that differ, even in letter case only, stay different."""
-    plain = re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:32]
-    mark = hashlib.sha256(text.encode("utf-8", "backslashreplace")).hexdigest()[:6]
-    return plain if plain == text else f"{plain or 'x'}-{mark}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +64,11 @@ class Job:
         return self.plan.rig or self.path
 
     @property
+    def roster(self) -> Roster:
+        lots = {paper: self.plan.lot_of(paper) for paper in self.plan.papers}
+        return Roster(lots=lots, pictures=list(self.plan.pictures), sheets=self.plan.sheets)
+
+    @property
     def photographed(self) -> list[Subject]:
         return [chart.subject for chart in self.charts.values()] + self.sheets
 
@@ -83,11 +79,6 @@ def load_job(path: Path) -> Job:
     with blame(path):
         if plan.model not in ("auto", *MODELS):
             raise InputError(f"model: {plan.model!r} is unknown", advice=f"Use auto, {', '.join(MODELS)}.")
-        if rig.simulator and (unknown := [paper for paper in plan.papers if paper not in PAPERS]):
-            raise InputError(
-                f"papers: the simulated rig has no {unknown[0]!r}",
-                advice=f"Use {', '.join(PAPERS)}, or take `simulator` out of the rig.",
-            )
         if plan.profile:
             load_profile(plan.profile)
         roles = {"training": plan.training, "verification": plan.verification}
@@ -138,7 +129,7 @@ def _list_sheets(plan: Plan) -> list[Subject]:
     return [
         Subject(
             "sheet",
-            f"{slug(paper)}_{slug(picture)}_{sheet}",
+            sheet_step(paper, picture, sheet),
             f"the print of {picture} on {paper}" + (f", sheet {sheet}" if plan.sheets > 1 else ""),
             bases[picture],
             paper,

@@ -10,7 +10,8 @@ from calibration.verification.verify import verify_chart
 from pipeline.digitizing import digitize
 from pipeline.report.calibration import write_calibration_report
 from pipeline.session.conduct import Conductor, is_disk_trouble
-from pipeline.session.job import ChartJob, Subject, slug
+from pipeline.session.job import ChartJob, Subject
+from pipeline.session.roster import slug
 from pipeline.session.samples import LabRecord
 from pipeline.session.shooting import bracket_folders
 from rig.capture.journal import Entry, digest

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from pipeline.session.conduct import Conductor
+from pipeline.session.roster import paper_lots
 from rig.capture.journal import Entry, Journal
 from rig.errors import InputError
 
@@ -21,6 +22,7 @@ def take_stock(conductor: Conductor, retake: Sequence[str]) -> None:
     _withdraw(conductor.journal, retake)
     _check_files(conductor)
     _compare_with_plan(conductor)
+    _compare_lots(conductor)
 
 
 def _reinstate(conductor: Conductor) -> None:
@@ -91,3 +93,16 @@ def _compare_with_plan(conductor: Conductor) -> None:
             f"{listing(dropped)}: no longer in the plan, but still among the session's samples. "
             "To leave them out, name them with --retake"
         )
+
+
+def _compare_lots(conductor: Conductor) -> None:
+    """A mistyped lot can be mended, but a new lot in an old folder would only rename the old sheets."""
+    earlier, job = paper_lots(conductor.journal), conductor.job
+    for paper in dict.fromkeys(
+        sheet.paper for sheet in job.sheets if conductor.standing("bracket", sheet.name)
+    ):
+        if (before := earlier.get(paper)) not in (None, lot := job.plan.lot_of(paper)):
+            conductor.warn(
+                f"{paper}: its sheets were captured as lot {before}, and count as "
+                f"{f'lot {lot}' if lot else 'no lot'} from here on. New sheets need a new folder"
+            )

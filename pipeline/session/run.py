@@ -10,7 +10,7 @@ from pipeline.session.job import ChartJob, Job, load_job
 from pipeline.session.processing import Processor
 from pipeline.session.readings import Reader
 from pipeline.session.resuming import listing, take_stock
-from pipeline.session.samples import Sample, drift_notes, list_samples
+from pipeline.session.samples import Sample, drift_note, lamp_drifts, list_samples
 from pipeline.session.shooting import Shooter
 from pipeline.session.station import Station
 from rig.capture.commands import find_program
@@ -51,7 +51,7 @@ def run_session(
             find_program(role, command, job.rig_path.parent)
     provenance = Provenance.of(dict.fromkeys([job.path, job.rig_path]))
     with (
-        closing(Station(job.rig, job.rig_path, job)) as station,
+        closing(Station(job.rig, job.rig_path, job, Path(folder))) as station,
         open_journal(Path(folder), provenance) as journal,
     ):
         conductor = Conductor(job, journal, station, operator, progress, on_warning)
@@ -59,7 +59,8 @@ def run_session(
             conductor.warn(*_missing_hands(job, from_card=card is not None))
         take_stock(conductor, retake)
         texts = {"plan": read_text(job.path), "rig": read_text(job.plan.rig) if job.plan.rig else None}
-        journal.add("run", "run", data={"provenance": provenance, "from_card": card is not None} | texts)
+        facts = {"provenance": provenance, "from_card": card is not None, "roster": job.roster}
+        journal.add("run", "run", data=facts | texts)
         walk = _Walk(conductor, card)
         while True:
             with suppress(GoBack):
@@ -143,13 +144,15 @@ class _Walk:
 
 
 def _drift_problems(journal: Journal) -> list[str]:
-    notes, problems = drift_notes(journal), []
-    affected: dict[int, list[Entry]] = {number: [] for number in notes}
+    drifts, problems = lamp_drifts(journal), []
+    affected: dict[int, list[Entry]] = {number: [] for number in drifts}
     for entry in journal.all_done("bracket", "reading"):
         affected.get(entry.data["flat" if entry.kind == "bracket" else "white"], []).append(entry)
     for number, entries in affected.items():
         if entries:
-            problems.append(f"{listing(entries)}: {notes[number]}. Let it warm up, then use --retake.")
+            problems.append(
+                f"{listing(entries)}: {drift_note(drifts[number])}. Let it warm up, then use --retake."
+            )
     return problems
 
 

@@ -85,7 +85,7 @@ class Shooter:
 
         def take() -> Take:
             folders = self._new_folders(subject.name, subject.repeats)
-            taken = Take(data={"flat": flat.number})
+            taken = Take(data={"flat": flat.number, "captured": self._conductor.station.now()})
             for repeat, folder in enumerate(folders):
                 if self._card:
                     taken.files += copy_frames(self._card.brackets[subject.name][repeat], folder)

@@ -1,15 +1,17 @@
 """The simulated rig: the real drivers, talking to stand-ins that look at a simulated bench."""
 
+import os
 import zlib
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from dataclasses import fields, replace
+from pathlib import Path
 
 import numpy as np
 
 from pipeline.session.job import Job, Subject
 from pipeline.targets.charts import draw_chart
 from rig.camera.driver import TetheredCamera
-from rig.capture.plan import Rig
+from rig.capture.plan import Rig, SimulatorConfig
 from rig.colorimetry import lab_to_srgb
 from rig.errors import InputError
 from rig.formats.images import read_image
@@ -17,7 +19,7 @@ from rig.radiometer.konica_minolta import KonicaMinolta
 from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
 from rig.radiometer.protocol import Radiometer
 from rig.simulator.bench import Bench, BenchSettings
-from rig.simulator.printing import PAPERS, WAVELENGTHS_NM, Sheet, print_sheet, white_sheet
+from rig.simulator.printing import PAPERS, WAVELENGTHS_NM, Paper, Sheet, paper_named, print_sheet, white_sheet
 from rig.simulator.standins import ports
 from rig.simulator.standins.gphoto import Body, FakeGphoto2
 from rig.simulator.standins.radiometers import KonicaMinoltaStandIn, PhotoResearchStandIn
@@ -25,14 +27,37 @@ from rig.simulator.standins.radiometers import KonicaMinoltaStandIn, PhotoResear
 _LARGEST_PRINT_MM = 450
 _FRAME_SHARE = 0.88
 _RADIOMETER_NOISE = 0.001
+_CHART_PAPER = PAPERS["premium-gloss"]
+
+
+def simulated_paper(name: str, config: SimulatorConfig) -> Paper:
+    """The paper of that name, with what the rig file says of it."""
+    own = config.papers.get(name)
+    given = own.model_dump(exclude={"like"}, exclude_none=True) if own else {}
+    model = paper_named(own.like if own and own.like else name)
+    return replace(model, **{"name": name, "brightener": config.brightener} | given)
+
+
+def bench_settings(config: SimulatorConfig) -> BenchSettings:
+    return BenchSettings(**config.model_dump(include={field.name for field in fields(BenchSettings)}))
+
+
+def _occasion(job: Job, session: Path) -> int:
+    """Another session has other sheets and noise. A lab that is moved, or a run that resumes, keeps them."""
+    try:
+        where = Path(os.path.relpath(session, job.path.parent))
+    except ValueError:  # on another drive
+        where = session
+    return zlib.crc32(os.fsencode(where.as_posix()))
 
 
 class SimulatedStand:
     """Also plays the operator's hands: it lays down what is asked for, a little askew, and aims."""
 
-    def __init__(self, rig: Rig, job: Job | None = None) -> None:
+    def __init__(self, rig: Rig, job: Job | None = None, session: Path | None = None) -> None:
         assert rig.simulator is not None
-        self._rig, self._job, self._seed = rig, job, rig.simulator.seed
+        self._rig, self._config, self._job, self._seed = rig, rig.simulator, job, rig.simulator.seed
+        self._occasion = occasion = _occasion(job, session) if job and session else 0
         self._aspect = rig.simulator.columns / rig.simulator.rows
         self._pictures = {
             name: (
@@ -41,9 +66,11 @@ class SimulatedStand:
             )
             for name, picture in (job.plan.pictures.items() if job else ())
         }
-        settings = BenchSettings(**rig.simulator.model_dump())
+        settings = bench_settings(rig.simulator)
         fields_mm = [width_mm / self._widest_share(srgb) for srgb, width_mm in self._pictures.values()]
-        self.bench = Bench(replace(settings, field_width_mm=max([settings.field_width_mm, *fields_mm])))
+        self.bench = Bench(
+            replace(settings, field_width_mm=max([settings.field_width_mm, *fields_mm])), occasion
+        )
         self.body = Body(lambda seconds: self.bench.expose(seconds, rig.camera.iso, rig.camera.aperture or 8))
         for name, value in (("iso", f"{rig.camera.iso}"), ("aperture", f"{rig.camera.aperture or 8:g}")):
             self.body.settings[name].choices = [value]
@@ -65,6 +92,13 @@ class SimulatedStand:
                 source=job.path,
                 advice="Lower its width_mm.",
             )
+        for name, paper in self._config.papers.items():
+            if paper.like and paper.like not in PAPERS:
+                raise InputError(
+                    f"simulator.papers.{name}.like: there is no built-in paper {paper.like!r}",
+                    source=job.rig_path,
+                    advice=f"Use {', '.join(PAPERS)}.",
+                )
         for role, chart in job.charts.items():
             if chart.chart.device_rgb is None and chart.chart.nominal_lab is None:
                 raise InputError(
@@ -94,8 +128,10 @@ class SimulatedStand:
     def place(self, subject: Subject) -> None:
         seed = zlib.crc32(subject.name.encode()) + self._seed
         if subject.kind == "sheet":
+            seed += self._occasion
             srgb, width_mm = self._pictures[subject.picture]
-            sheet = print_sheet(srgb, PAPERS[subject.paper], width_mm=width_mm, seed=seed)
+            sheet = self._print(srgb, subject.paper, width_mm, seed)
+            self.bench.lamp_level *= 1 + self._config.lamp_drift
         elif subject.kind == "chart":
             sheet = self._printed_chart(subject.name)[0]
         elif subject.kind == "white" and self._job and self._job.white_spectrum:
@@ -106,11 +142,19 @@ class SimulatedStand:
         turn_deg, right_mm, down_mm = np.random.default_rng(seed).uniform(-1.2, 1.2, 3)
         self.bench.place(sheet, turn_deg, (right_mm, down_mm))
 
+    def _print(self, srgb: np.ndarray, paper: str, width_mm: float, seed: int) -> Sheet:
+        """With no paper's name, on the best."""
+        config = self._config
+        stock = (
+            simulated_paper(paper, config) if paper else replace(_CHART_PAPER, brightener=config.brightener)
+        )
+        return print_sheet(srgb, stock, width_mm=width_mm, seed=seed, halftone_lpi=config.halftone_lpi)
+
     def aim(self, role: str, patch: int) -> None:
         self._spot = tuple(self._printed_chart(role)[1][patch])
 
     def _printed_chart(self, role: str) -> tuple[Sheet, np.ndarray]:
-        """The chart on the best paper, and its patches' centres as fractions of its width and height."""
+        """The printed chart, and its patches' centres as fractions of its width and height."""
         if role not in self._charts:
             assert self._job is not None
             chart = self._job.charts[role].chart
@@ -118,7 +162,7 @@ class SimulatedStand:
                 chart = replace(chart, device_rgb=lab_to_srgb(chart.nominal_lab))
             drawn = draw_chart(chart, 1400)
             width_mm = self.bench.settings.field_width_mm * self._widest_share(drawn.srgb)
-            sheet = print_sheet(drawn.srgb, next(iter(PAPERS.values())), width_mm=width_mm, seed=self._seed)
+            sheet = self._print(drawn.srgb, self._job.charts[role].subject.paper, width_mm, self._seed)
             self._charts[role] = sheet, (drawn.centres + 0.5) / drawn.srgb.shape[1::-1]
         return self._charts[role]
 

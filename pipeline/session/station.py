@@ -1,6 +1,7 @@
 """The rig's instruments and movers. Each instrument is connected when it is first needed."""
 
 from contextlib import ExitStack
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Station:
-    def __init__(self, rig: Rig, rig_path: Path, job: Job | None = None) -> None:
+    def __init__(self, rig: Rig, rig_path: Path, job: Job | None = None, session: Path | None = None) -> None:
         self.rig = rig
         self.folder = rig_path.absolute().parent
         self._on_close = ExitStack()
@@ -27,10 +28,17 @@ class Station:
         if rig.simulator:
             from pipeline.session import simulated
 
-            self.simulation = simulated.SimulatedStand(rig, job)
+            self.simulation = simulated.SimulatedStand(rig, job, session)
 
     def close(self) -> None:
         self._on_close.close()
+
+    def now(self) -> str:
+        """The lab's local time, so that a sheet keeps its date wherever it is graded."""
+        time = datetime.now().astimezone()
+        if self.rig.simulator and (day := self.rig.simulator.date):
+            time = datetime.combine(day, time.timetz())
+        return time.isoformat(timespec="seconds")
 
     @cached_property
     def camera(self) -> Camera:

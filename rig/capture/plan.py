@@ -1,5 +1,6 @@
 """The two configs of a session. The rig says what is on the bench, and the plan what to capture."""
 
+import datetime
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -21,10 +22,45 @@ _PLACEHOLDERS = {
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
+class PaperConfig(Config):
+    """A simulated paper. What is left out is as for the paper `like`, or as the paper's name gives it."""
+
+    like: Name | None = None
+    spread_mm: float | None = Field(default=None, ge=0, le=2)
+    grain: float | None = Field(default=None, ge=0, le=0.5)
+    maximum_density: float | None = Field(default=None, ge=0.5, le=3)
+    reflectance: float | None = Field(default=None, ge=0.4, le=1)
+    tint: float | None = Field(default=None, ge=-0.1, le=0.6)
+    mottle: float | None = Field(default=None, ge=0, le=0.5)
+    banding: float | None = Field(default=None, ge=0, le=0.5)
+    banding_period_mm: float | None = Field(default=None, ge=0.5, le=100)
+    chroma: float | None = Field(default=None, ge=0, le=1)
+    specks_per_cm2: float | None = Field(default=None, ge=0, le=20)
+    misregistration_mm: float | None = Field(default=None, ge=0, le=3)
+    brightener: float | None = Field(default=None, ge=0, le=1)
+
+
 class SimulatorConfig(Config):
     rows: int = Field(default=1000, ge=200, le=6000)
     columns: int = Field(default=1500, ge=300, le=9000)
     seed: int = Field(default=0, ge=0)
+    date: datetime.date | None = None
+    """The day that the sheets are stamped with, to play several nights in one sitting."""
+    papers: dict[Name, PaperConfig] = Field(default_factory=dict)
+    halftone_lpi: float = Field(default=0, ge=0, le=200)
+    brightener: float = Field(default=0, ge=0, le=1)
+    """For the charts' paper, and for each paper that does not give its own."""
+    ultraviolet: float = Field(default=1, ge=0, le=2)
+    glare: float = Field(default=0, ge=0, le=0.2)
+    distortion: float = Field(default=0, ge=-0.1, le=0.1)
+    aberration_px: float = Field(default=0, ge=-10, le=10)
+    lens_blur_px: float = Field(default=0.65, ge=0, le=20)
+    shake_px: float = Field(default=0, ge=0, le=10)
+    clipping_spread: float = Field(default=0, ge=0, le=300)
+    flicker: float = Field(default=0, ge=0, le=1)
+    mains_hz: float = Field(default=50, ge=40, le=70)
+    lamp_drift: float = Field(default=0, ge=-0.05, le=0.05)
+    """The lamp's relative change with each print that is laid down."""
 
 
 class Rig(Config):
@@ -120,6 +156,11 @@ class Plan(Config):
     sheets: int = Field(default=1, ge=1, le=100)
     repeats: int = Field(default=1, ge=1, le=100)
     flat_every: int = Field(default=10, ge=1)
+    lot: Name | dict[Name, Name] | None = None
+    """One for all papers, or each paper's own."""
+
+    def lot_of(self, paper: str) -> str | None:
+        return self.lot.get(paper) if isinstance(self.lot, dict) else self.lot
 
     @model_validator(mode="after")
     def _is_a_whole_job(self) -> Self:
@@ -135,4 +176,7 @@ class Plan(Config):
         for key, names in (("papers", self.papers), ("pictures", self.pictures)):
             if len({name.casefold() for name in names}) < len(names):
                 raise ValueError(f"{key} has a name twice. For several sheets of a paper, use sheets")
+        for paper in self.lot if isinstance(self.lot, dict) else ():
+            if paper not in self.papers:
+                raise ValueError(f"lot names {paper!r}, which is not among the papers")
         return self

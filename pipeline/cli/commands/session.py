@@ -108,7 +108,11 @@ def session(
         print(f"\nStopped. To resume, give the same command again.{caution}", file=sys.stderr)
         raise
     if as_json:
-        print_json(asdict(result))
+        samples = [
+            asdict(each) | {"captured": each.captured and each.captured.isoformat()}
+            for each in result.samples
+        ]
+        print_json(asdict(result) | {"samples": samples})
     else:
         _print_result(result, out)
     for problem in result.problems:

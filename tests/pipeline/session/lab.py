@@ -16,11 +16,11 @@ SHEETS = ["premium-gloss_blocks_1", "recycled_blocks_1"]
 _printed = {}
 
 
-def quick_print_sheet(srgb, paper, *, width_mm, seed):
+def quick_print_sheet(srgb, paper, *, width_mm, seed, halftone_lpi):
     """Printing is the simulator's slowest part, so each sheet is printed once, and coarsely."""
-    key = (srgb[::7, ::7].tobytes(), paper.name, width_mm, seed)
+    key = (srgb[::7, ::7].tobytes(), paper, width_mm, seed, halftone_lpi)
     if key not in _printed:
-        sheet = print_sheet(srgb, paper, width_mm=30, seed=seed)
+        sheet = print_sheet(srgb, paper, width_mm=30, seed=seed, halftone_lpi=halftone_lpi)
         _printed[key] = replace(sheet, width_mm=width_mm)
     return _printed[key]
 

@@ -11,7 +11,8 @@ import pytest
 import tifffile
 
 from calibration.profile import load_profile
-from pipeline.session.job import list_steps, load_job, slug
+from pipeline.session.job import list_steps, load_job
+from pipeline.session.roster import slug
 from pipeline.session.run import run_session
 from pipeline.session.samples import list_samples
 from pipeline.session.starter import write_starter_lab
@@ -288,7 +289,7 @@ def test_an_unattended_run_says_what_nothing_will_move(tmp_path, printrig, monke
     [
         ({"model": "cubic"}, "plan.yaml: model: 'cubic' is unknown. Use auto, 3x3"),
         ({"white": None}, "plan.yaml: white is missing"),
-        ({"papers": ["vellum"]}, "has no 'vellum'. Use premium-gloss"),
+        ({"lot": {"vellum": "A"}}, "lot names 'vellum', which is not among the papers"),
         ({"pictures": {"a": {"original": "absent.png", "width_mm": 100}}}, "absent.png: does not exist"),
         ({"training": {"chart": "4x6"}, "rig": {"radiometer": None}}, "Give training.reference"),
         ({"rig": {"feeder": ["./feed", "{Paper}"]}}, "{Paper} is unknown"),
