@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from pipeline.alignment.cockle import Cockle, local_contrast
 from pipeline.alignment.geometry import pixel_positions, rescaling, scaled_shape, translation
 from pipeline.alignment.refine import reduce
 from pipeline.alignment.resample import Region, descreen, descreening_sigma, resample
@@ -60,8 +61,6 @@ class Grid:
 
 def local_shift(expected: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """The smooth (x, y) displacement of each pixel of one lightness image in another."""
-    from pipeline.metrics.transfer.prints.cockle import Cockle, local_contrast
-
     cockle = Cockle(expected.shape)
     for reduction in _REDUCTIONS:
         shape = scaled_shape(expected.shape, 1 / reduction)

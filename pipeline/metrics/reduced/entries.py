@@ -18,6 +18,7 @@ def _deferred(name: str) -> Callable[..., Any]:
 METRICS = (
     Metric(
         name="color_contrast",
+        title="Colour contrast",
         summary="Spread of the print's colours along the original's two dominant axes",
         unit="ΔE*ab",
         better="higher",
@@ -40,6 +41,7 @@ METRICS = (
     ),
     Metric(
         name="sharpness",
+        title="Blur (Nuutinen)",
         summary="Shape of mid-frequency detail in the sharpest blocks; grain raises it too",
         unit="β",
         better="lower",
