@@ -1,5 +1,6 @@
 """Makes a profile from a bracket or a scan of a chart, or from a table of patches."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from calibration.charts.layout import Chart
 from calibration.patches import ChartColours, PatchSet, read_patch_table, with_origin
 from calibration.profile import Device, Profile
 from calibration.scans import read_scan
+from calibration.sources import check_dpi
+from calibration.stray_light.shots import correct_photographed, correct_scanned
 from calibration.training import FitOptions, estimate_gamma, train
 from rig.errors import InputError, blame
 from rig.formats.raw import is_bracket
@@ -32,47 +35,94 @@ def calibrate_chart(
     options: FitOptions | None = None,
     merge: MergeOptions | None = None,
     progress: Progress = no_progress,
+    stray_light: bool = True,
+    stray_light_targets: Sequence[Path | str] = (),
+    dpi: float | None = None,
 ) -> Profile:
-    """`path` is a RAW bracket, or a scanner's TIFF (which alone takes a `gamma`)."""
+    """`path` is a RAW bracket, or a scanner's TIFF (which alone takes a `gamma` and a `dpi`).
+
+    Stray light is estimated from the chart and from any captures of the stray-light target, unless
+    `stray_light` is false.
+    """
     colours, options = ChartColours.read(chart, reference), options or FitOptions()
+    if stray_light_targets and not stray_light:
+        raise InputError("a stray-light target has no use when stray light is not corrected")
+    targets = [Path(target) for target in stray_light_targets] if stray_light else None
     with blame(path):
         if not is_bracket(path):
             if flat is not None:
                 raise InputError("is not a RAW bracket, so it takes no flat field")
-            return _train_coded(_scanned_patches(path, colours, corners, gamma), gamma, options, progress)
+            return _calibrate_scanner(path, colours, corners, gamma, dpi, targets, options, progress)
         if gamma not in (None, 1):
             raise InputError("is RAW, which is linear and takes no gamma")
-        bracket = open_bracket(path, options=merge)
-        white = None
-        if flat is not None:
-            white = measure_flat(
-                flat, options=merge and replace(merge, exposures_s=None), shutter=bracket.shutter
-            )
-        radiance = develop_bracket(bracket, flat=white)
-        capture = radiance.capture
-        patches = colours.sample(
-            radiance.rgb, corners=corners, clipped=radiance.clipped, quarter_turns=capture.quarter_turns
+        if dpi is not None:
+            raise InputError("is RAW, and only a scan's calibration takes a resolution")
+        return _calibrate_camera(path, colours, corners, flat, merge, targets, options, progress)
+
+
+def _calibrate_camera(
+    path: Path,
+    colours: ChartColours,
+    corners: ArrayLike | None,
+    flat: Path | None,
+    merge: MergeOptions | None,
+    targets: list[Path] | None,
+    options: FitOptions,
+    progress: Progress,
+) -> Profile:
+    bracket = open_bracket(path, options=merge)
+    white = None
+    if flat is not None:
+        white = measure_flat(
+            flat, options=merge and replace(merge, exposures_s=None), shutter=bracket.shutter
         )
-        warnings = bracket.warnings
-        if white is None:
-            warnings = [
-                *warnings,
-                "there is no flat field, so lens fall-off and uneven light stay in the colours",
-            ]
-        else:
-            differences = white.capture.differences(capture)
-            warnings = (
-                warnings + white.warnings + [f"the flat field has {difference}" for difference in differences]
-            )
-        frames = capture.files + (white.capture.files if white else [])
-        device = Device(
-            capture=capture,
-            shutter=white.shutter if white else bracket.shutter,
-            chart_centre=_on_sensor(patches, capture),
-        )
-        profile = train(with_origin(patches, frames, warnings), device, options, progress)
+    radiance = develop_bracket(bracket, flat=white)
+    capture = radiance.capture
+    patches = colours.sample(
+        radiance.rgb, corners=corners, clipped=radiance.clipped, quarter_turns=capture.quarter_turns
+    )
+    del radiance
+    warnings = list(bracket.warnings)
+    if white is None:
+        warnings.append("there is no flat field, so lens fall-off and uneven light stay in the colours")
+    else:
+        warnings += white.warnings
+        warnings += [f"the flat field has {each}" for each in white.capture.differences(capture)]
+    stray_light = None
+    if targets is not None:
+        patches, stray_light = correct_photographed(patches, bracket, white, targets)
+    frames = capture.files + (white.capture.files if white else [])
+    device = Device(
+        capture=capture,
+        shutter=white.shutter if white else bracket.shutter,
+        chart_centre=_on_sensor(patches, capture),
+    )
+    profile = train(with_origin(patches, frames, warnings), device, options, progress)
     provenance = profile.provenance.model_copy(update={"instruments": _instruments(capture, patches)})
-    return replace(profile, flat=white, provenance=provenance)
+    return replace(profile, flat=white, provenance=provenance, stray_light=stray_light)
+
+
+def _calibrate_scanner(
+    path: Path,
+    colours: ChartColours,
+    corners: ArrayLike | None,
+    gamma: float | None,
+    dpi: float | None,
+    targets: list[Path] | None,
+    options: FitOptions,
+    progress: Progress,
+) -> Profile:
+    check_dpi(dpi)
+    scan, decoding = read_scan(path), _checked_gamma(_FINDING_GAMMA if gamma is None else gamma)
+    patches = colours.sample(
+        Device(gamma=decoding).linear(scan.values()), corners=corners, clipped=scan.clipped()
+    )
+    patches = replace(patches, rgb=Device(gamma=1 / decoding).linear(patches.rgb))
+    device, stray_light = _coding_device(patches, gamma), None
+    if targets is not None:
+        patches, stray_light = correct_scanned(patches, scan, device.gamma, dpi, targets)
+    profile = train(with_origin(patches, [InputFile.of(path)], []), device, options, progress)
+    return replace(profile, stray_light=stray_light)
 
 
 def calibrate_patches(
@@ -86,29 +136,17 @@ def calibrate_patches(
     """From a table of device RGB. Raising it to `gamma`, which is estimated if None, makes it linear."""
     patches = read_patch_table(path, reference)
     with blame(path):
-        return _train_coded(patches, gamma, options or FitOptions(), progress)
+        return train(patches, _coding_device(patches, gamma), options or FitOptions(), progress)
 
 
-def _train_coded(patches: PatchSet, gamma: float | None, options: FitOptions, progress: Progress) -> Profile:
-    if gamma is None:
-        gamma = estimate_gamma(patches.rgb, patches.lab)
-        if gamma != 1:
-            note = f"the RGB values are not linear, and a gamma of {gamma:g} is estimated. --gamma sets it"
-            patches = with_origin(patches, [], [note])
-    elif not 0.2 <= gamma <= 5:
+def _coding_device(patches: PatchSet, gamma: float | None) -> Device:
+    return Device(gamma=estimate_gamma(patches.rgb, patches.lab) if gamma is None else _checked_gamma(gamma))
+
+
+def _checked_gamma(gamma: float) -> float:
+    if not 0.2 <= gamma <= 5:
         raise InputError(f"a gamma of {gamma:g} is not from 0.2 to 5")
-    return train(patches, Device(gamma=gamma), options, progress)
-
-
-def _scanned_patches(
-    path: Path, colours: ChartColours, corners: ArrayLike | None, gamma: float | None
-) -> PatchSet:
-    scan, decoding = read_scan(path), gamma or _FINDING_GAMMA
-    patches = colours.sample(
-        Device(gamma=decoding).linear(scan.values()), corners=corners, clipped=scan.clipped()
-    )
-    coded = replace(patches, rgb=Device(gamma=1 / decoding).linear(patches.rgb))
-    return with_origin(coded, [InputFile.of(path)], [])
+    return gamma
 
 
 def _on_sensor(patches: PatchSet, capture: Capture) -> tuple[float, float]:

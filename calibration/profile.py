@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from calibration.accuracy import Accuracy
 from calibration.models.table import ColourTable, SpectralTable
+from calibration.stray_light.model import StrayLight
 from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
 from rig.formats.atomic import atomic_path
@@ -22,7 +23,7 @@ from rig.radiance.bracket import Capture
 from rig.radiance.flat import FlatField
 from rig.radiance.shutter import ShutterTable
 
-FORMAT, VERSION = "printrig-profile", 1
+FORMAT, VERSION = "printrig-profile", 2
 _MANIFEST = "profile.json"
 
 
@@ -62,6 +63,8 @@ class Fit(BaseModel):
     places: list[int]
     """Each training patch's index in the chart or table."""
     warnings: list[str]
+    outliers: dict[str, float] = {}
+    """The patches that were given no weight, and the ΔE00 by which each disagreed with the others."""
 
     @model_validator(mode="after")
     def _is_whole(self) -> "Fit":
@@ -76,6 +79,7 @@ class _Manifest(BaseModel):
     flat: Capture | None
     white_luminance_cd_m2: float | None
     provenance: Provenance
+    stray_light: StrayLight | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,8 @@ class Profile:
     white_luminance_cd_m2: float | None = None
     source: InputFile | None = field(default=None, compare=False)
     """The file that this was loaded from."""
+    stray_light: StrayLight | None = None
+    """None if it was not looked for."""
 
     @property
     def accuracy(self) -> Accuracy:
@@ -144,6 +150,8 @@ class Profile:
             "models": {name: accuracy.model_dump() for name, accuracy in self.fit.accuracy.items()},
             "spectral_rmse": self.fit.spectral_rmse.model_dump() if self.fit.spectral_rmse else None,
             "settings": self.fit.settings,
+            "outliers": self.fit.outliers,
+            "stray_light": self.stray_light.summary() if self.stray_light else None,
             "gamma": self.device.gamma,
             "camera": self.device.capture.camera if self.device.capture else None,
             "flat_field": self.flat is not None,
@@ -161,6 +169,7 @@ class Profile:
             flat=self.flat.capture if self.flat else None,
             white_luminance_cd_m2=self.white_luminance_cd_m2,
             provenance=self.provenance,
+            stray_light=self.stray_light,
         )
         groups = {"table": self.table, "patches": self.patches, "spectral": self.spectral}
         arrays = {
@@ -255,4 +264,5 @@ def _assemble(manifest: _Manifest, groups: dict[str, dict[str, np.ndarray]], sou
         flat=flat,
         white_luminance_cd_m2=manifest.white_luminance_cd_m2,
         source=source,
+        stray_light=manifest.stray_light,
     )

@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from calibration.profile import Profile
+from calibration.profile import Device, Profile
 from calibration.scans import read_scan
+from calibration.stray_light.model import Kind, StrayLight
+from calibration.stray_light.removal import Remover
+from calibration.stray_light.surround import Surround
 from rig.errors import InputError, blame
 from rig.formats.raw import is_bracket
 from rig.formats.stored import InputFile
@@ -30,15 +33,25 @@ class Source:
     dpi: float | None = None
     bits: int = 32
     """Of a scan's samples, or of the floats that a bracket is merged to."""
+    stray_light: StrayLight | None = None
+    """What the bands are corrected for."""
 
     def whole(self) -> Band:
         return join_bands(self.band, self.rows, self.columns)
 
 
 def open_source(
-    path: Path, profile: Profile, *, flat: Path | FlatField | None = None, merge: MergeOptions | None = None
+    path: Path,
+    profile: Profile,
+    *,
+    flat: Path | FlatField | None = None,
+    merge: MergeOptions | None = None,
+    dpi: float | None = None,
 ) -> Source:
-    """`flat` is the calibration's white, shot again: it replaces the profile's, to correct lamp drift."""
+    """`flat` is the calibration's white, shot again: it replaces the profile's, to correct lamp drift.
+
+    `dpi` replaces a scan's own. Stray light is taken out if the profile corrects it.
+    """
     with blame(path):
         if is_bracket(path):
             return _bracket_source(path, profile, flat, merge)
@@ -56,15 +69,46 @@ def open_source(
             profile.device.linear(scan.values(slice(start, stop))), scan.clipped(slice(start, stop)), 0
         )
 
-    return Source(
+    source = Source(
         scan.samples.shape[0],
         scan.samples.shape[1],
         band,
         [InputFile.of(path)],
         [],
-        dpi=scan.dpi,
+        dpi=dpi or scan.dpi,
         bits=8 * scan.samples.itemsize,
     )
+    if (stray_light := _correction(profile, "scanner")) is None:
+        return source
+    assert stray_light.dpi is not None
+    dpi = None if stray_light.dpi_is_guessed else source.dpi
+    if dpi is None and not stray_light.dpi_is_guessed:
+        source.warnings.append(
+            f"{path}: does not state its resolution, so stray light is corrected as for the chart's "
+            f"{stray_light.dpi:g} dpi. --dpi gives it"
+        )
+    surround = Surround.of_scan(scan, Device(gamma=profile.device.gamma).linear, dpi or stray_light.dpi)
+    return _without_stray_light(source, stray_light, surround)
+
+
+def check_dpi(dpi: float | None) -> None:
+    if dpi is not None and not 1 <= dpi <= 100_000:
+        raise InputError("the resolution must be from 1 to 100,000 pixels per inch")
+
+
+def _correction(profile: Profile, kind: Kind) -> StrayLight | None:
+    found = profile.stray_light
+    return found if found and found.applied and found.kind == kind else None
+
+
+def _without_stray_light(source: Source, stray_light: StrayLight, surround: Surround) -> Source:
+    remover = Remover(stray_light, surround, source.columns)
+
+    def band(start: int, stop: int) -> Band:
+        veiled = source.band(start, stop)
+        return replace(veiled, rgb=remover.remove(veiled.rgb, start))
+
+    return replace(source, band=band, stray_light=stray_light)
 
 
 def _bracket_source(
@@ -110,7 +154,7 @@ def _bracket_source(
                 "the profile was made without a flat field, so --flat evens the light but not its drift"
             )
     developer = Developer(bracket, flat, gain)
-    return Source(
+    source = Source(
         capture.rows,
         capture.columns,
         developer.band,
@@ -119,6 +163,9 @@ def _bracket_source(
         capture,
         flat.capture if flat else None,
     )
+    if (stray_light := _correction(profile, "lens")) is None:
+        return source
+    return _without_stray_light(source, stray_light, Surround.of_bracket(bracket, flat, gain))
 
 
 def _mark(time_s: float) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from calibration.icc import icc_bytes
 from calibration.profile import Profile
-from calibration.sources import Source, open_source
+from calibration.sources import Source, check_dpi, open_source
 from rig.colorimetry import lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.atomic import refuse_to_replace_inputs
@@ -42,6 +42,8 @@ class Digitized:
     """Pixels beyond the colours that the profile was trained on."""
     repaired_pixels: int
     warnings: list[str]
+    soft_focus: bool = False
+    """The capture is softer than the calibration's was."""
 
 
 def digitize(
@@ -67,7 +69,7 @@ def digitize(
     if spectral is not None:
         profile.require_spectral()
     relight = _relighting(profile, illuminant)
-    source = open_source(path, profile, flat=flat, merge=merge)
+    source = open_source(path, profile, flat=flat, merge=merge, dpi=dpi)
     rows, columns, dpi = source.rows, source.columns, dpi or source.dpi
     record = _record(source, profile, merge)
     with ExitStack() as files:
@@ -99,8 +101,7 @@ def _check_request(
 ) -> None:
     if bits not in (16, 32):
         raise InputError(f"a Lab TIFF has 16 or 32 bits, not {bits}")
-    if dpi is not None and not 1 <= dpi <= 100_000:
-        raise InputError("the resolution must be from 1 to 100,000 pixels per inch")
+    check_dpi(dpi)
     if linear and profile.device.capture is None:
         raise InputError(
             "linear RGB is for cameras: a scanner's own file already suits the exported ICC profile"
@@ -161,6 +162,7 @@ def _record(source: Source, profile: Profile, merge: MergeOptions | None) -> dic
             "delta_e00": profile.accuracy,
             "created": profile.provenance.created,
         },
+        "stray_light": source.stray_light.summary() if source.stray_light else None,
         "white_luminance_cd_m2": profile.white_luminance_cd_m2,
         "simulated": capture is not None and capture.is_simulated,
     }

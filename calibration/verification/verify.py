@@ -102,7 +102,7 @@ def verify_chart(
 ) -> Verification:
     """From a bracket or a scan of a chart. An even `white` and a slanted `edge` add their checks."""
     colours = ChartColours.read(chart, reference)
-    source = open_source(path, profile, flat=flat, merge=merge)
+    source = open_source(path, profile, flat=flat, merge=merge, dpi=dpi)
     image, turns = source.whole(), source.capture.quarter_turns if source.capture else 0
     with blame(path):
         patches = colours.sample(image.rgb, corners=corners, clipped=image.clipped, quarter_turns=turns)
@@ -116,7 +116,7 @@ def verify_chart(
     if dpi := dpi or source.dpi:
         measures["sampling_ppi"] = [dpi]
     if white is not None:
-        sheet = open_source(white, profile, flat=flat)
+        sheet = open_source(white, profile, flat=flat, dpi=dpi)
         measures |= evenness_measures(profile.to_lab(sheet.whole().rgb[::2, ::2])[..., 0])
         warnings += sheet.warnings
         if sheet.capture and sheet.flat_capture and sheet.capture.files == sheet.flat_capture.files:

@@ -1,8 +1,9 @@
-"""Grey targets for measuring sharpness: a slanted edge, and dead leaves for texture."""
+"""Grey targets: a slanted edge for sharpness, dead leaves for texture, and two fields for stray light."""
 
 import cv2
 import numpy as np
 
+from calibration.stray_light.target import draw_target
 from rig.colorimetry import encode_srgb
 
 EDGE_ANGLE_DEG = 5.0
@@ -76,6 +77,11 @@ def _leaves(seed: int) -> tuple[np.ndarray, np.ndarray]:
     draws = np.random.default_rng(seed).random((round(_LEAF_LAYERS * span**2 / mean_area), 4))
     radii = (smallest**-2 - draws[:, 2] * (smallest**-2 - largest**-2)) ** -0.5
     return np.column_stack([draws[:, :2] * span - largest, radii]), (256 * draws[:, 3]).astype(int)
+
+
+def stray_light_target(*, width_px: int = 1800) -> np.ndarray:
+    """The same greys on a white field and on a black one. Returns encoded sRGB, in the proportions 3:2."""
+    return draw_target(width_px)
 
 
 def _as_srgb(reflectance: np.ndarray) -> np.ndarray:

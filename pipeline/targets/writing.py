@@ -6,18 +6,18 @@ from typing import Literal
 
 from calibration.charts.layout import load_chart, save_layout
 from pipeline.targets.charts import colorchecker_chart, training_chart
-from pipeline.targets.patterns import dead_leaves, slanted_edge
+from pipeline.targets.patterns import dead_leaves, slanted_edge, stray_light_target
 from pipeline.targets.picture import make_picture
 from rig.errors import InputError
 from rig.formats.atomic import atomic_path
 from rig.formats.images import write_image
 
-Kind = Literal["chart", "colorchecker", "picture", "slanted-edge", "dead-leaves"]
+Kind = Literal["chart", "colorchecker", "picture", "slanted-edge", "dead-leaves", "stray-light"]
 
 MIN_WIDTH_PX = 200
 MAX_WIDTH_PX = 7200
 _MM_PER_INCH = 25.4
-_DEFAULT_WIDTH_MM = {"chart": 240.0}
+_DEFAULT_WIDTH_MM = {"chart": 240.0, "stray-light": 240.0}
 """This fits A4 and Letter, and leaves 180 patches large enough for a spectrophotometer."""
 _OTHER_WIDTH_MM = 150.0
 
@@ -62,8 +62,8 @@ def write_target(
         height_px, pitch_px = len(printed.srgb), printed.centres[1, 0] - printed.centres[0, 0]
         size = (width_px, height_px, width_px * mm_per_px, height_px * mm_per_px)
         return WrittenTarget(*size, layout, len(printed.chart), pitch_px * mm_per_px)
-    if kind == "slanted-edge":
-        srgb = slanted_edge(width_px=width_px)
+    if kind in ("slanted-edge", "stray-light"):
+        srgb = (slanted_edge if kind == "slanted-edge" else stray_light_target)(width_px=width_px)
     else:
         srgb = (make_picture if kind == "picture" else dead_leaves)(width_px=width_px, seed=seed)
     write_image(path, srgb, dpi=dpi)

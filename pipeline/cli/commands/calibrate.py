@@ -51,7 +51,9 @@ def _check_source(
         )
     for name, value in {"chart": chart, **for_brackets}.items():
         if patches is not None and value is not None:
-            raise InputError(f"--{name} is for a picture of a chart, and has no use with --patches")
+            raise InputError(
+                f"--{name.replace('_', '-')} is for a picture of a chart, and has no use with --patches"
+            )
 
 
 def calibrate(
@@ -75,6 +77,16 @@ def calibrate(
     bandwidth: Annotated[
         float | None, typer.Option(help="Of shen-xin; the paper's is 1.  [default: cross-validated]")
     ] = None,
+    stray_light: Annotated[
+        bool, typer.Option(help="Estimate stray light, and correct it if the patches bear it out.")
+    ] = True,
+    stray_light_target: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="BRACKET", help="A capture of `printrig target stray-light`. May be repeated."),
+    ] = None,
+    dpi: Annotated[
+        float | None, typer.Option(help="A scan's pixels per inch, if its file does not state them.")
+    ] = None,
     merge: MergeOption = "weighted",
     exposures: ExposuresOption = None,
     black_level: BlackLevelOption = None,
@@ -83,14 +95,26 @@ def calibrate(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a colour profile to a chart, and print its error on patches left out of the fit."""
-    _check_source(bracket, chart, patches, corners=corners, flat=flat, exposures=exposures)
+    _check_source(
+        bracket,
+        chart,
+        patches,
+        corners=corners,
+        flat=flat,
+        exposures=exposures,
+        dpi=dpi,
+        stray_light_target=stray_light_target or None,
+    )
     from calibration.calibrate import calibrate_chart, calibrate_patches
     from calibration.charts.layout import load_chart
     from calibration.charts.locate import parse_corners
     from calibration.training import FitOptions
 
     options = FitOptions(model.lower(), refine, bandwidth)
-    check_outputs([output, report], [bracket, reference, flat, patches, Path(chart) if chart else None])
+    targets = stray_light_target or []
+    check_outputs(
+        [output, report], [bracket, reference, flat, patches, Path(chart) if chart else None, *targets]
+    )
     with progress_bars() as progress:
         if bracket is not None and chart is not None:
             profile = calibrate_chart(
@@ -103,6 +127,9 @@ def calibrate(
                 options=options,
                 merge=merge_options(merge, exposures, black_level, white_level),
                 progress=progress,
+                stray_light=stray_light,
+                stray_light_targets=targets,
+                dpi=dpi,
             )
         elif patches is not None:
             profile = calibrate_patches(
@@ -114,7 +141,7 @@ def calibrate(
     if as_json:
         print_json({"profile": output, **profile.summary()})
     else:
-        _print_fit(profile, output)
+        _print_fit(profile, output, gamma_was_given=gamma is not None)
 
 
 def _write_report(
@@ -129,7 +156,7 @@ def _write_report(
         write_calibration_report(path, profile, verification, standard)
 
 
-def _print_fit(profile: "Profile", output: Path) -> None:
+def _print_fit(profile: "Profile", output: Path, *, gamma_was_given: bool) -> None:
     fit = profile.fit
     if len(fit.accuracy) > 1:
         rows = ([name, *(f"{value:.2f}" for _, value in accuracy)] for name, accuracy in fit.accuracy.items())
@@ -138,6 +165,10 @@ def _print_fit(profile: "Profile", output: Path) -> None:
     say(f"Cross-validated ΔE00 of {fit.model} on {len(fit.names)} patches: {profile.accuracy}")
     if fit.spectral_rmse:
         say(f"Cross-validated spectral RMSE: mean {fit.spectral_rmse.mean:.4f}")
+    if profile.device.gamma != 1 and not gamma_was_given:
+        say(f"Gamma: {profile.device.gamma:g}, estimated. --gamma sets it")
+    if profile.stray_light:
+        say(f"Stray light: {profile.stray_light.statement}")
     say(f"Wrote {output}")
 
 

@@ -13,12 +13,15 @@ _SMALLEST_PITCH_MM = 7.0
 
 def target(
     kind: Annotated[
-        Literal["chart", "colorchecker", "picture", "slanted-edge", "dead-leaves"],
-        typer.Argument(metavar="KIND", help="chart, colorchecker, picture, slanted-edge or dead-leaves."),
+        Literal["chart", "colorchecker", "picture", "slanted-edge", "dead-leaves", "stray-light"],
+        typer.Argument(
+            metavar="KIND", help="chart, colorchecker, picture, slanted-edge, dead-leaves or stray-light."
+        ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The PNG or TIFF to write.")],
     width_mm: Annotated[
-        float | None, typer.Option(help="The printed width.  [default: 240 for chart, else 150]")
+        float | None,
+        typer.Option(help="The printed width.  [default: 240 for chart and stray-light, else 150]"),
     ] = None,
     dpi: Annotated[float, typer.Option(help="Pixels per inch.")] = 300,
     patches: Annotated[
@@ -28,7 +31,7 @@ def target(
         int | None, typer.Option(min=0, help="For picture and dead-leaves: which variant.  [default: 0]")
     ] = None,
 ) -> None:
-    """Write a target to print: a training chart with its layout, a test picture, or a sharpness target."""
+    """Write a target to print: a training chart with its layout, a picture, or a test of the rig."""
     from pipeline.targets.writing import write_target
 
     if patches is not None and kind != "chart":

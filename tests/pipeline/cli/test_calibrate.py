@@ -242,7 +242,7 @@ def rewrite(profile, name, change):
 @pytest.mark.parametrize(
     ("name", "change", "cause"),
     [
-        ("profile.json", lambda text: text.replace(b'"version": 1', b'"version": 2'), "Upgrade printrig"),
+        ("profile.json", lambda text: text.replace(b'"version": 2', b'"version": 3'), "Upgrade printrig"),
         ("profile.json", lambda text: text.replace(b'"gamma": 1.8', b'"gamma": "x"'), "damaged"),
         ("profile.json", lambda text: text.replace(b'"model": "3x5"', b'"model": "x"'), "damaged"),
         ("profile.json", lambda text: text[:99], "not valid JSON"),

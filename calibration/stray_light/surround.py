@@ -1,0 +1,102 @@
+"""A small copy of a frame, and the light that surrounds each place in it."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calibration.scans import Scan
+from calibration.stray_light.model import Widths
+from rig.radiance.bracket import Bracket
+from rig.radiance.flat import FlatField
+from rig.radiance.overview import overview
+
+_SCAN_CELL_MM = 1.5
+_MOST_CELLS = 400
+_SAMPLES_ACROSS_CELL = 5
+_MM_PER_INCH = 25.4
+
+
+@dataclass(frozen=True)
+class Surround:
+    rgb: np.ndarray
+    """The mean linear RGB in square cells, which start at the frame's corner."""
+    cell_px: int
+    unit_px: float
+    """The pixels in a unit of the Gaussians' widths."""
+    flat: np.ndarray
+    """What `rgb` has been divided by, to any scale."""
+
+    @classmethod
+    def of_bracket(
+        cls, bracket: Bracket, flat: FlatField | None, gain: float | np.ndarray = 1.0
+    ) -> "Surround":
+        """On the scale of a `Developer` that has the same arguments."""
+        radiance, cell_px = overview(bracket)
+        white = np.ones_like(radiance)
+        if flat is not None:
+            centres = ((np.arange(count) + 0.5) * cell_px - 0.5 for count in radiance.shape[:2])
+            white = flat.at(*centres) * flat.capture.gain_to(bracket.capture)
+        diagonal_px = math.hypot(bracket.layout.rows, bracket.layout.columns)
+        return cls((radiance * gain / white).astype(np.float32), cell_px, diagonal_px, white)
+
+    @classmethod
+    def of_scan(cls, scan: Scan, linear: Callable[[np.ndarray], np.ndarray], dpi: float) -> "Surround":
+        """`linear` turns the scan's values into linear RGB. Only a few from each cell are read."""
+        samples, px_per_mm = scan.samples, dpi / _MM_PER_INCH
+        cell_px = max(round(_SCAN_CELL_MM * px_per_mm), math.ceil(max(samples.shape[:2]) / _MOST_CELLS))
+        count, random = min(cell_px, _SAMPLES_ACROSS_CELL), np.random.RandomState(0)
+
+        def lines(size: int) -> np.ndarray:
+            # Evenly spaced lines would beat against a halftone screen.
+            parts = np.arange(math.ceil(size / cell_px) * count)
+            places = (parts + random.random_sample(len(parts))) * cell_px / count
+            return np.minimum(places.astype(np.intp), size - 1)
+
+        rows, columns = lines(samples.shape[0]), lines(samples.shape[1])
+        sums = np.zeros((len(rows) // count, len(columns), 3), np.float32)
+        for line in range(count):
+            sums += linear(replace(scan, samples=samples[rows[line::count]].take(columns, axis=1)).values())
+        rgb = sum(sums[:, line::count] for line in range(count)) / np.float32(count**2)
+        return cls(rgb, cell_px, px_per_mm, np.ones_like(rgb))
+
+    def blurs(self, widths: Widths, *, of_white: bool = False) -> Iterator[np.ndarray]:
+        """The frame, or its flat field, blurred by each Gaussian and then its mean, over the flat field."""
+        light = (self.flat if of_white else self.rgb * self.flat).astype(np.float32)
+        planes = np.ascontiguousarray(np.moveaxis(light, 2, 0))
+        for across, down in np.multiply(widths, self.unit_px / self.cell_px).reshape(-1, 2):
+            blurred = _blurring(light.shape[0], down) @ planes @ _blurring(light.shape[1], across).T
+            yield np.moveaxis(blurred, 0, 2) / self.flat
+        yield planes.mean(axis=(1, 2)) / self.flat
+
+    def cells_at(self, pixels: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The cells on each side of these rows (axis 0) or columns, and the share of the second."""
+        last = self.rgb.shape[axis] - 1
+        position = np.clip((pixels + 0.5) / self.cell_px - 0.5, 0, last)
+        lower = position.astype(np.intp)
+        return lower, np.minimum(lower + 1, last), (position - lower).astype(np.float32)
+
+    def blurs_at(self, outlines: np.ndarray, widths: Widths, *, of_white: bool = False) -> np.ndarray:
+        """Patches × RGB × blurs, each the mean within a patch's four x, y corners."""
+        centres = outlines.mean(axis=1, keepdims=True)
+        x, y = np.moveaxis(centres + (outlines - centres) / math.sqrt(3), -1, 0)  # Gauss's points
+        (top, bottom, down), (left, right, across) = self.cells_at(y, 0), self.cells_at(x, 1)
+        corners = [
+            (row, column, (of_row * of_column)[..., None])
+            for row, of_row in ((top, 1 - down), (bottom, down))
+            for column, of_column in ((left, 1 - across), (right, across))
+        ]
+        means = [
+            np.sum([blur[row, column] * share for row, column, share in corners], axis=0).mean(axis=1)
+            for blur in self.blurs(widths, of_white=of_white)
+        ]
+        return np.stack(means, axis=-1).astype(float)
+
+
+def _blurring(cells: int, sigma: float) -> np.ndarray:
+    """The matrix of a Gaussian blur along one axis. Beyond the frame, all is taken to be like its edge."""
+    offsets = np.arange(-cells, cells) + 0.5
+    below = np.array([math.erf(offset / (sigma * math.sqrt(2))) for offset in offsets]) / 2
+    at_edges = below[cells + np.arange(cells - 1) - np.arange(cells)[:, None]]
+    return np.diff(at_edges, axis=1, prepend=-0.5, append=0.5).astype(np.float32)
