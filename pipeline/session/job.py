@@ -1,5 +1,6 @@
 """A plan with all that it names, read and checked before anything is captured."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -10,7 +11,7 @@ from calibration.charts.layout import Chart, load_chart
 from calibration.charts.reference import arrange_reference
 from calibration.models.fitting import MODELS
 from calibration.profile import load_profile
-from pipeline.session.roster import Roster, sheet_step
+from pipeline.session.roster import Roster, sheet_step, slug
 from rig.camera.spellings import shutter_text
 from rig.capture.journal import digest
 from rig.capture.plan import ChartPlan, Plan, Rig, WhitePlan
@@ -49,6 +50,19 @@ class ChartJob:
     """Whether the radiometer is to read its patches."""
 
 
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A profile that the session needs: the shared one, or that of one `paper`."""
+
+    paper: str
+    chart: ChartJob | None
+    """None if the profile is an earlier one."""
+
+    @property
+    def name(self) -> str:
+        return f"profile-{slug(self.paper)}" if self.paper else "profile"
+
+
 @dataclass(frozen=True)
 class Job:
     path: Path
@@ -69,6 +83,19 @@ class Job:
         return Roster(lots=lots, pictures=list(self.plan.pictures), sheets=self.plan.sheets)
 
     @property
+    def calibrations(self) -> list[Calibration]:
+        shared = [Calibration("", self.charts.get("training"))] * bool(
+            self.plan.training or self.plan.profile
+        )
+        return shared + [
+            Calibration(paper, self.charts[_training_step(paper)]) for paper in self.plan.paper_training
+        ]
+
+    def calibration_of(self, paper: str) -> Calibration:
+        own = paper if paper in self.plan.paper_training else ""
+        return next(calibration for calibration in self.calibrations if calibration.paper == own)
+
+    @property
     def photographed(self) -> list[Subject]:
         return [chart.subject for chart in self.charts.values()] + self.sheets
 
@@ -81,13 +108,27 @@ def load_job(path: Path) -> Job:
             raise InputError(f"model: {plan.model!r} is unknown", advice=f"Use auto, {', '.join(MODELS)}.")
         if plan.profile:
             load_profile(plan.profile)
-        roles = {"training": plan.training, "verification": plan.verification}
-        charts = {role: _load_chart(role, chart, rig) for role, chart in roles.items() if chart}
+        charts = {chart.subject.name: chart for chart in _load_charts(plan, rig)}
         white = _load_white(plan.white) if any(chart.is_read for chart in charts.values()) else None
     return Job(Path(path), plan, rig, charts, _list_sheets(plan), white)
 
 
-def _load_chart(role: str, plan: ChartPlan, rig: Rig) -> ChartJob:
+def _training_step(paper: str) -> str:
+    return f"training-{slug(paper)}"
+
+
+def _load_charts(plan: Plan, rig: Rig) -> Iterator[ChartJob]:
+    if plan.training:
+        yield _load_chart("training", plan.training, rig)
+    for paper, chart in plan.paper_training.items():
+        yield _load_chart("training", chart, rig, paper)
+    if plan.verification:
+        yield _load_chart("verification", plan.verification, rig, plan.verification.paper or "")
+
+
+def _load_chart(role: str, plan: ChartPlan, rig: Rig, paper: str = "") -> ChartJob:
+    is_papers_own = role == "training" and paper
+    step, key = (_training_step(paper), f"paper_training.{paper}") if is_papers_own else (role, role)
     chart = load_chart(plan.chart)
     reference_lab = None
     if plan.reference:
@@ -95,11 +136,12 @@ def _load_chart(role: str, plan: ChartPlan, rig: Rig) -> ChartJob:
             reference_lab = arrange_reference(chart, read_measurements(plan.reference)).lab
     elif rig.radiometer is None and chart.nominal_lab is None:
         raise InputError(
-            f"{role}: the colours of {chart.name} are not known",
-            advice=f"Give {role}.reference, or add a radiometer to the rig.",
+            f"{key}: the colours of {chart.name} are not known",
+            advice=f"Give {key}.reference, or add a radiometer to the rig.",
         )
-    basis = digest(chart.rows, chart.names, chart.device_rgb)
-    subject = Subject("chart", role, f"the {role} chart ({chart.name})", basis)
+    basis = digest(chart.rows, chart.names, chart.device_rgb, *[paper] * bool(paper))
+    text = f"the {role} chart ({chart.name})" + f" printed on {paper}" * bool(paper)
+    subject = Subject("chart", step, text, basis, paper)
     return ChartJob(
         subject, plan, chart, reference_lab, plan.reference is None and rig.radiometer is not None
     )
@@ -157,9 +199,12 @@ def list_steps(job: Job, *, from_card: bool = False) -> list[tuple[str, str]]:
         assert plan.white is not None
         action = f"{len(chart.chart)} patch readings, and the white every {plan.white.every} and at the end"
         steps.append((f"{chart.subject.name}_*", action))
-    steps.append(
-        ("profile", f"copy of {plan.profile}" if plan.profile else f"calibration (model {plan.model})")
-    )
+    for calibration in job.calibrations:
+        whose = f" for {calibration.paper}" * bool(calibration.paper)
+        action = (
+            f"calibration{whose} (model {plan.model})" if calibration.chart else f"copy of {plan.profile}"
+        )
+        steps.append((calibration.name, action))
     steps += [("accuracy", "ΔE00 on the verification chart")] * ("verification" in job.charts)
     since_flat = plan.flat_every if read else len(job.charts)
     for sheet in job.sheets:

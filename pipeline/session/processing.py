@@ -1,6 +1,7 @@
 """The steps that need no instrument. Each is redone only if what it was made from has changed."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from calibration.calibrate import calibrate_chart
@@ -10,17 +11,28 @@ from calibration.verification.verify import verify_chart
 from pipeline.digitizing import digitize
 from pipeline.report.calibration import write_calibration_report
 from pipeline.session.conduct import Conductor, is_disk_trouble
-from pipeline.session.job import ChartJob, Subject
+from pipeline.session.job import Calibration, ChartJob, Subject
 from pipeline.session.roster import slug
 from pipeline.session.samples import LabRecord
 from pipeline.session.shooting import bracket_folders
 from rig.capture.journal import Entry, digest
 from rig.errors import InputError
 from rig.formats.atomic import write_bytes
+from rig.formats.images import copy_original
 from rig.formats.stored import file_sha256
 
 PROFILE_NAME = "camera.profile"
 REPORT_NAME = "calibration.html"
+
+
+def _files_of(calibration: Calibration) -> tuple[str, str]:
+    """The profile and its report, from the session's folder."""
+    stem = f"profiles/{slug(calibration.paper)}"
+    return (f"{stem}.profile", f"{stem}.html") if calibration.paper else (PROFILE_NAME, REPORT_NAME)
+
+
+def _lab_name(sheet: Subject, repeat: int) -> str:
+    return sheet.name + f"_{repeat}" * (repeat > 1)
 
 
 class Processor:
@@ -31,13 +43,12 @@ class Processor:
         self._loaded: tuple[int, Profile] | None = None
         self._originals: dict[str, Entry] = {}
 
-    def _copy(self, kind: str, name: str, source: Path, copy: Path) -> Entry:
+    def _copy(self, kind: str, name: str, source: Path, make_copy: Callable[[], Path]) -> Entry:
         """The session keeps its own copy, so that the folder stands alone."""
         basis = file_sha256(source)
         if entry := self._conductor.standing(kind, name, basis):
             return entry
-        write_bytes(copy, source.read_bytes())
-        return self._journal.add(kind, name, basis=basis, files=[copy], data={"source": source.name})
+        return self._journal.add(kind, name, basis=basis, files=[make_copy()], data={"source": source.name})
 
     def _flat_folder(self, bracket: Entry) -> Path:
         return bracket_folders(self._journal, self._journal.entry(bracket.data["flat"]))[0]
@@ -57,16 +68,15 @@ class Processor:
         values = file_sha256(reference) if reference else chart.chart.nominal_lab
         return bracket, reference, digest(bracket.number, values, chart.plan.corners)
 
-    def make_profile(self) -> Entry:
-        plan, path = self._conductor.job.plan, self._folder / PROFILE_NAME
-        if plan.profile:
-            if not self._conductor.standing("profile", "profile", file_sha256(plan.profile)):
-                self._forget_accuracy()
-            return self._copy("profile", "profile", plan.profile, path)
-        chart = self._conductor.job.charts["training"]
+    def make_profile(self, calibration: Calibration) -> Entry:
+        plan, name, chart = self._conductor.job.plan, calibration.name, calibration.chart
+        path = self._folder / _files_of(calibration)[0]
+        if chart is None:
+            assert plan.profile is not None
+            return self._copy("profile", name, plan.profile, partial(self._adopt, calibration, plan.profile))
         bracket, reference, inputs = self._chart_inputs(chart)
         basis = digest(inputs, plan.model)
-        if entry := self._conductor.standing("profile", "profile", basis):
+        if entry := self._conductor.standing("profile", name, basis):
             return entry
         profile = calibrate_chart(
             bracket_folders(self._journal, bracket)[0],
@@ -76,24 +86,28 @@ class Processor:
             flat=self._flat_folder(bracket),
             options=FitOptions(model=plan.model),
         )
-        self._forget_accuracy()
+        self.forget_accuracy(calibration)
         profile.save(path)
-        self._conductor.warn(*profile.fit.warnings)
-        return self._journal.add(
-            "profile", "profile", basis=basis, files=[path], warnings=profile.fit.warnings
-        )
+        self._conductor.warn(*(f"{name}: " * bool(calibration.paper) + text for text in profile.fit.warnings))
+        return self._journal.add("profile", name, basis=basis, files=[path], warnings=profile.fit.warnings)
 
-    def _forget_accuracy(self) -> None:
-        if accuracy := self._journal.done("accuracy", "accuracy"):
+    def _adopt(self, calibration: Calibration, source: Path) -> Path:
+        self.forget_accuracy(calibration)
+        write_bytes(path := self._folder / _files_of(calibration)[0], source.read_bytes())
+        return path
+
+    def forget_accuracy(self, calibration: Calibration) -> None:
+        accuracy = self._journal.done("accuracy", "accuracy")
+        if accuracy and self._journal.entry(accuracy.data["profile"]).name == calibration.name:
             self._journal.withdraw(accuracy, "the profile has changed")
-        (self._folder / REPORT_NAME).unlink(missing_ok=True)
+        (self._folder / _files_of(calibration)[1]).unlink(missing_ok=True)
 
-    def report(self, profile: Entry) -> None:
+    def report(self, calibration: Calibration, profile: Entry) -> None:
         """Writes the report, unless the verification has."""
-        if not (self._folder / REPORT_NAME).exists():
-            write_calibration_report(self._folder / REPORT_NAME, self._profile(profile))
+        if not (path := self._folder / _files_of(calibration)[1]).exists():
+            write_calibration_report(path, self._profile(profile))
 
-    def verify(self, chart: ChartJob, profile: Entry) -> None:
+    def verify(self, chart: ChartJob, calibration: Calibration, profile: Entry) -> None:
         bracket, reference, inputs = self._chart_inputs(chart)
         basis = digest(inputs, profile.number)
 
@@ -106,7 +120,7 @@ class Processor:
                 corners=chart.plan.corners,
                 flat=self._flat_folder(bracket),
             )
-            report = self._folder / REPORT_NAME
+            report = self._folder / _files_of(calibration)[1]
             write_calibration_report(report, self._profile(profile), verification)
             self._conductor.warn(*verification.warnings)
             data = {"profile": profile.number, "delta_e00": verification.accuracy}
@@ -120,7 +134,7 @@ class Processor:
         picture = self._conductor.job.plan.pictures[sheet.picture]
         if sheet.picture not in self._originals:
             name = slug(sheet.picture)
-            copy = self._folder / "originals" / f"{name}.{slug(picture.original.suffix[1:].lower())}"
+            copy = partial(copy_original, picture.original, self._folder / "originals" / name)
             self._originals[sheet.picture] = self._copy("original", name, picture.original, copy)
         for repeat, folder in enumerate(bracket_folders(self._journal, bracket), 1):
             record = LabRecord(
@@ -134,7 +148,11 @@ class Processor:
                 bracket=bracket.number,
                 profile=profile.number,
             )
-            self._digitize(sheet.name + f"_{repeat}" * (repeat > 1), folder, record)
+            self._digitize(_lab_name(sheet, repeat), folder, record)
+
+    def leave_undigitized(self, sheet: Subject, reason: str) -> None:
+        for repeat in range(1, sheet.repeats + 1):
+            self._conductor.give_up("lab", _lab_name(sheet, repeat), reason)
 
     def _digitize(self, name: str, folder: Path, record: LabRecord) -> None:
         path, basis = self._folder / "lab" / f"{name}.tif", digest(record)

@@ -87,8 +87,8 @@ def _compare_with_plan(conductor: Conductor) -> None:
             f"{listing(changed)}: to be shot again, because the chart, or the original, its width_mm or "
             "repeats, has changed. If that was not meant, stop and put it back"
         )
-    charts = ("training", "verification")
-    if dropped := [entry for entry in brackets if entry.name not in bases and entry.name not in charts]:
+    digitized = {entry.data["bracket"] for entry in conductor.journal.all_done("lab")}
+    if dropped := [entry for entry in brackets if entry.name not in bases and entry.number in digitized]:
         conductor.warn(
             f"{listing(dropped)}: no longer in the plan, but still among the session's samples. "
             "To leave them out, name them with --retake"

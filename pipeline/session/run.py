@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.session.conduct import Conductor, GoBack, Operator, is_disk_trouble
-from pipeline.session.job import ChartJob, Job, load_job
+from pipeline.session.job import Calibration, ChartJob, Job, load_job
 from pipeline.session.processing import Processor
 from pipeline.session.readings import Reader
 from pipeline.session.resuming import listing, take_stock
@@ -25,6 +25,7 @@ from rig.progress import Progress, no_progress
 class SessionResult:
     samples: list[Sample]
     profile: Path
+    """The shared profile or, if the plan has none, the first paper's."""
     delta_e00: dict[str, float] | None
     """The mean, p90 and max on the verification chart."""
     simulated: bool
@@ -32,6 +33,8 @@ class SessionResult:
     problems: list[str]
     """The steps that failed, and the tolerances that were missed."""
     warnings: list[str]
+    paper_profiles: dict[str, Path] = field(default_factory=dict)
+    """Those of the papers that have their own."""
 
 
 def run_session(
@@ -83,21 +86,27 @@ class _Walk:
         self._reader = Reader(conductor)
         self._processor = Processor(conductor)
 
-    def to_the_end(self) -> Entry:
-        """Returns the profile's entry."""
+    def to_the_end(self) -> dict[str, Entry]:
+        """Returns the profiles' entries by paper, with the shared one under the empty name."""
         conductor, sheets = self._conductor, self._conductor.job.sheets
         self._shoot_charts()
-        profile = self._calibrate()
+        profiles = self._calibrate()
         for done, sheet in enumerate(sheets):
             conductor.progress("Digitizing the sheets", done, len(sheets))
             if self._shooter.is_due(sheet):
                 self._shooter.shoot(sheet)
-            if bracket := conductor.standing("bracket", sheet.name, sheet.basis):
+            if not (bracket := conductor.standing("bracket", sheet.name, sheet.basis)):
+                continue
+            if profile := profiles.get(conductor.job.calibration_of(sheet.paper).paper):
                 self._processor.digitize_sheet(sheet, bracket, profile)
+            else:
+                self._processor.leave_undigitized(
+                    sheet, f"{sheet.paper} has no profile, so it is not digitized"
+                )
         if sheets:
             conductor.progress("Digitizing the sheets", len(sheets), len(sheets))
         self._shooter.check_lamp()
-        return profile
+        return profiles
 
     def _has_bracket(self, chart: ChartJob) -> bool:
         return self._conductor.standing("bracket", chart.subject.name, chart.subject.basis) is not None
@@ -119,28 +128,57 @@ class _Walk:
         if will_read and not self._from_card:
             self._shooter.check_lamp()
 
-    def _calibrate(self) -> Entry:
-        conductor = self._conductor
-        training, verification = (conductor.job.charts.get(role) for role in ("training", "verification"))
-        if training and training.is_read:
-            self._reader.read_chart(training)
-        if verification and not self._has_bracket(verification):
-            verification = None
-        if verification and verification.is_read:
-            try:
-                self._reader.read_chart(verification)
-            except InputError as error:
-                if is_disk_trouble(error):
-                    raise
-                conductor.give_up("spectra", "verification", str(error))
-                verification = None
-        conductor.progress("Calibrating", 0, 1)
-        profile = self._processor.make_profile()
-        if verification:
-            self._processor.verify(verification, profile)
-        self._processor.report(profile)
-        conductor.progress("Calibrating", 1, 1)
-        return profile
+    def _calibrate(self) -> dict[str, Entry]:
+        conductor, calibrations = self._conductor, self._conductor.job.calibrations
+        ready = [
+            chart for chart in conductor.job.charts.values() if self._has_bracket(chart) and self._read(chart)
+        ]
+        profiles = {}
+        for done, calibration in enumerate(calibrations):
+            conductor.progress("Calibrating", done, len(calibrations))
+            if profile := self._make_profile(calibration, is_ready=calibration.chart in (None, *ready)):
+                profiles[calibration.paper] = profile
+                chart = conductor.job.charts.get("verification")
+                if (
+                    chart
+                    and chart in ready
+                    and conductor.job.calibration_of(chart.subject.paper).paper == calibration.paper
+                ):
+                    self._processor.verify(chart, calibration, profile)
+                self._processor.report(calibration, profile)
+        conductor.progress("Calibrating", len(calibrations), len(calibrations))
+        if not profiles:
+            first = conductor.passed_over["profile", calibrations[0].name]
+            raise InputError(
+                f"no paper has a profile. {first.name}: {first.warnings[0]}", source=conductor.journal.folder
+            )
+        return profiles
+
+    def _read(self, chart: ChartJob) -> bool:
+        """Whether the chart's values are at hand. Only the shared training chart can stop the session."""
+        try:
+            if chart.is_read:
+                self._reader.read_chart(chart)
+        except InputError as error:
+            if is_disk_trouble(error) or chart.subject.name == "training":
+                raise
+            self._conductor.give_up("spectra", chart.subject.name, str(error))
+            return False
+        return True
+
+    def _make_profile(self, calibration: Calibration, *, is_ready: bool) -> Entry | None:
+        """A paper whose own calibration fails gets no other, since the plan asked for better."""
+        reason = "its training chart has not been captured"
+        try:
+            if is_ready:
+                return self._processor.make_profile(calibration)
+        except InputError as error:
+            if is_disk_trouble(error) or not calibration.paper:
+                raise
+            reason = str(error)
+        self._processor.forget_accuracy(calibration)
+        self._conductor.give_up("profile", calibration.name, reason)
+        return None
 
 
 def _drift_problems(journal: Journal) -> list[str]:
@@ -156,7 +194,7 @@ def _drift_problems(journal: Journal) -> list[str]:
     return problems
 
 
-def _result(conductor: Conductor, profile: Entry) -> SessionResult:
+def _result(conductor: Conductor, profiles: dict[str, Entry]) -> SessionResult:
     journal, passed_over = conductor.journal, conductor.passed_over.values()
     problems = [f"{entry.name}: {entry.warnings[0]}" for entry in passed_over if entry.status == "failed"]
     problems += _drift_problems(journal)
@@ -165,12 +203,14 @@ def _result(conductor: Conductor, profile: Entry) -> SessionResult:
     limit = verification and verification.max_mean_delta_e00
     if delta_e00 and limit and delta_e00["mean"] > limit:
         problems.append(f"accuracy: the mean ΔE00 is {delta_e00['mean']:.2f}, and the plan allows {limit:g}")
+    paths = {paper: journal.folder / entry.files[0].path for paper, entry in profiles.items()}
     return SessionResult(
         samples=list_samples(journal.folder),
-        profile=journal.folder / profile.files[0].path,
+        profile=next(iter(paths.values())),
         delta_e00=delta_e00,
         simulated=any(entry.data["simulated"] for entry in journal.all_done("bracket")),
         skipped=[entry.name for entry in passed_over if entry.status == "skipped"],
         problems=problems,
         warnings=conductor.warnings,
+        paper_profiles={paper: path for paper, path in paths.items() if paper},
     )

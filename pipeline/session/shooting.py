@@ -179,6 +179,8 @@ class Shooter:
         taken.data |= {"captures": captures[::-1], "simulated": bracket.capture.is_simulated}
         if subject.kind == "chart":
             taken.data |= sample_chart(folders[0], self._conductor.job.charts[subject.name], flat)
+            # Nothing else tells one paper's print of a chart from another's.
+            taken.doubt = self._unchanged(subject, bracket) if subject.paper else None
         else:
             summary = bracket.frames[0].summary
             taken.doubt = self._unchanged(subject, bracket) or self._spotter.doubt(subject.picture, summary)

@@ -122,6 +122,8 @@ class ChartPlan(Config):
 
 class VerificationPlan(ChartPlan):
     max_mean_delta_e00: float | None = Field(default=None, gt=0)
+    paper: Name | None = None
+    """The paper that it is printed on, to check that paper's own profile."""
 
 
 class WhitePlan(Config):
@@ -158,16 +160,25 @@ class Plan(Config):
     flat_every: int = Field(default=10, ge=1)
     lot: Name | dict[Name, Name] | None = None
     """One for all papers, or each paper's own."""
+    paper_training: dict[Name, ChartPlan] = Field(default_factory=dict)
+    """Training charts printed on these papers, whose sheets are digitized with profiles of their own."""
 
     def lot_of(self, paper: str) -> str | None:
         return self.lot.get(paper) if isinstance(self.lot, dict) else self.lot
 
     @model_validator(mode="after")
     def _is_a_whole_job(self) -> Self:
-        if (self.training is None) == (self.profile is None):
-            raise ValueError(
-                "give either training (a chart to calibrate on) or profile (an earlier calibration)"
+        each_has_own = bool(self.papers) and set(self.papers) <= set(self.paper_training)
+        shared = (self.training is not None) + (self.profile is not None)
+        if shared == 2 or not (shared or each_has_own):
+            others = ", for the papers that paper_training does not name" * bool(
+                self.paper_training and not shared
             )
+            raise ValueError(
+                f"give either training (a chart to calibrate on) or profile (an earlier calibration){others}"
+            )
+        if self.verification and not (shared or self.verification.paper):
+            raise ValueError("verification needs `paper`, to say which paper's profile it checks")
         if bool(self.papers) != bool(self.pictures):
             raise ValueError("give both papers and pictures, or neither")
         brackets = len(self.papers) * len(self.pictures) * self.sheets * self.repeats
@@ -176,7 +187,12 @@ class Plan(Config):
         for key, names in (("papers", self.papers), ("pictures", self.pictures)):
             if len({name.casefold() for name in names}) < len(names):
                 raise ValueError(f"{key} has a name twice. For several sheets of a paper, use sheets")
-        for paper in self.lot if isinstance(self.lot, dict) else ():
-            if paper not in self.papers:
-                raise ValueError(f"lot names {paper!r}, which is not among the papers")
+        naming = {
+            "lot": list(self.lot) if isinstance(self.lot, dict) else [],
+            "paper_training": list(self.paper_training),
+            "verification.paper": [self.verification.paper or ""] if self.verification else [],
+        }
+        for key, named in naming.items():
+            if unknown := [paper for paper in named if paper and paper not in self.papers]:
+                raise ValueError(f"{key} names {unknown[0]!r}, which is not among the papers")
         return self

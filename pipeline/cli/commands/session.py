@@ -133,7 +133,10 @@ def _print_steps(plan: Path, from_card: bool, as_json: bool) -> None:
 
 def _print_result(result: "SessionResult", folder: Path) -> None:
     simulated = " (simulated)" * result.simulated
-    say(f"Profile: {result.profile}{simulated}")
+    if result.profile not in result.paper_profiles.values():
+        say(f"Profile: {result.profile}{simulated}")
+    for paper, profile in result.paper_profiles.items():
+        say(f"Profile of {paper}: {profile}{simulated}")
     if result.delta_e00:
         figures = ", ".join(f"{key} {result.delta_e00[key]:.2f}" for key in ("mean", "p90", "max"))
         say(f"Verification ΔE00: {figures}{simulated}")
