@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ import numpy as np
 from calibration.icc import icc_bytes
 from calibration.profile import Profile
 from calibration.sources import Source, check_dpi, open_source
-from rig.colorimetry import lab_to_xyz, xyz_to_lab
+from rig.colorimetry import D50_XYZ, lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.atomic import refuse_to_replace_inputs
+from rig.formats.disk_space import check_free_space, describe_size
 from rig.formats.rasters import check_suffix, encode_lab16, lab_tiff, reflectance_cube, rgb_tiff
 from rig.formats.stored import Provenance
 from rig.parallel import map_bands
@@ -26,6 +27,12 @@ from rig.radiance.flat import FlatField
 from rig.spectra import tristimulus_weights
 
 _MUCH_OUTSIDE = 0.1
+_MUCH_ABOVE_WHITE = 0.001
+"""Noise and the overshoot beside edges take fewer pixels of a white paper past L* = 100."""
+_MUCH_CLIPPED = 0.001
+"""Of a scan. Dust and glints clip fewer."""
+_COARSEST_STEP_NM = 100
+_NOT_DESCRIBED = ("rows", "columns", "spectral_bytes")
 
 _Output = Callable[[int, np.ndarray, np.ndarray], None]
 """Writes a band, given its first row, its linear RGB and its Lab."""
@@ -44,6 +51,8 @@ class Digitized:
     warnings: list[str]
     soft_focus: bool = False
     """The capture is softer than the calibration's was."""
+    spectral_bytes: int = 0
+    """The size of the reflectance cube's data, if one was written."""
 
 
 def digitize(
@@ -59,23 +68,43 @@ def digitize(
     linear: Path | None = None,
     dpi: float | None = None,
     progress: Progress = no_progress,
+    spectral_step_nm: float | None = None,
+    announce: Callable[[str], None] = lambda text: None,
 ) -> Digitized:
     """Writes Lab at full sensor size, in sensor orientation.
 
     `spectral` also gets a reflectance cube, and `linear` 16-bit linear RGB with the profile embedded as ICC.
+    `spectral_step_nm` spaces the cube's wavelengths, and `announce` is told its size before it is written.
+    Raises `InputError`, with nothing written, if the input is unusable or the disk lacks the room.
     """
     outputs = [Path(each) for each in (output, spectral, linear) if each is not None]
     _check_request(Path(path), profile, outputs, bits=bits, dpi=dpi, linear=linear is not None)
-    if spectral is not None:
-        profile.require_spectral()
-    relight = _relighting(profile, illuminant)
+    if spectral is None and spectral_step_nm is not None:
+        raise InputError("--spectral-step has no use without --spectral")
+    wavelengths_nm = _cube_wavelengths(profile, spectral_step_nm) if spectral else np.empty(0)
+    relight, white_xyz = _relighting(profile, illuminant)
     source = open_source(path, profile, flat=flat, merge=merge, dpi=dpi)
     rows, columns, dpi = source.rows, source.columns, dpi or source.dpi
     record = _record(source, profile, merge)
+    cube_bytes = 4 * len(wavelengths_nm) * rows * columns
+    sizes = (3 * bits // 8 * rows * columns, cube_bytes, 6 * rows * columns)
+    check_free_space(
+        {Path(each): size for each, size in zip((output, spectral, linear), sizes, strict=True) if each},
+        "Free some space" + (", or take fewer wavelengths with --spectral-step." if spectral else "."),
+    )
+    if spectral:
+        announce(
+            f"The cube takes {describe_size(cube_bytes)}: {len(wavelengths_nm)} wavelengths "
+            f"from {wavelengths_nm[0]:g} to {wavelengths_nm[-1]:g} nm"
+        )
     with ExitStack() as files:
         description = record | {"illuminant": illuminant.upper()}
-        lab_writer = files.enter_context(lab_tiff(outputs[0], rows, columns, description, bits=bits, dpi=dpi))
-        extras = [_cube_output(files, Path(spectral), source, profile, record)] if spectral else []
+        lab_writer = files.enter_context(
+            lab_tiff(outputs[0], rows, columns, description, bits=bits, dpi=dpi, white_xyz=white_xyz)
+        )
+        extras = (
+            [_cube_output(files, Path(spectral), source, profile, wavelengths_nm, record)] if spectral else []
+        )
         extras += [_linear_output(files, Path(linear), source, profile, record, dpi)] if linear else []
         finished, bands, in_turn = count(1), -(-rows // BAND_ROWS), threading.Lock()
 
@@ -92,8 +121,8 @@ def digitize(
             return int(np.count_nonzero(band.clipped)), outside, band.repaired, int(above_white)
 
         result = _tally(source, *np.sum(map_bands(convert, rows, BAND_ROWS), axis=0).tolist())
-        description |= {key: value for key, value in vars(result).items() if key not in ("rows", "columns")}
-    return result
+        description |= {key: value for key, value in vars(result).items() if key not in _NOT_DESCRIBED}
+    return replace(result, spectral_bytes=cube_bytes)
 
 
 def _check_request(
@@ -113,29 +142,52 @@ def _check_request(
         refuse_to_replace_inputs(output, path)
 
 
-def _relighting(profile: Profile, illuminant: str) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """From RGB and D50 Lab to Lab under the illuminant, relative to its own white."""
+def _relighting(
+    profile: Profile, illuminant: str
+) -> tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], np.ndarray]:
+    """From RGB and D50 Lab to Lab under the illuminant, and the XYZ of the white that it is relative to."""
     if illuminant.upper() == "D50":
-        return lambda rgb, lab: lab
+        return (lambda rgb, lab: lab), D50_XYZ
     spectral = profile.require_spectral()
     weights = tristimulus_weights(spectral.wavelengths_nm, illuminant)
     to_xyz = (spectral.basis @ weights).astype(np.float32)
-    return lambda rgb, lab: xyz_to_lab(
-        spectral.coordinates(rgb, lab_to_xyz(lab)) @ to_xyz, weights.sum(axis=0)
-    )
+    white = weights.sum(axis=0)
+    return (lambda rgb, lab: xyz_to_lab(spectral.coordinates(rgb, lab_to_xyz(lab)) @ to_xyz, white)), white
+
+
+def _cube_wavelengths(profile: Profile, step_nm: float | None) -> np.ndarray:
+    """The reference's own, or the multiples of the step that lie among them."""
+    own = profile.require_spectral().wavelengths_nm
+    if step_nm is None:
+        return own
+    finest = float(np.median(np.diff(own)))
+    if not 0.999 * finest <= step_nm <= _COARSEST_STEP_NM:
+        raise InputError(
+            f"--spectral-step must be from the reference's own {finest:g} nm to {_COARSEST_STEP_NM} nm"
+        )
+    return step_nm * np.arange(np.ceil(own[0] / step_nm - 1e-6), np.floor(own[-1] / step_nm + 1e-6) + 1)
 
 
 def _cube_output(
-    files: ExitStack, path: Path, source: Source, profile: Profile, record: dict[str, Any]
+    files: ExitStack,
+    path: Path,
+    source: Source,
+    profile: Profile,
+    wavelengths_nm: np.ndarray,
+    record: dict[str, Any],
 ) -> _Output:
     spectral = profile.require_spectral()
+    basis = np.array(
+        [np.interp(wavelengths_nm, spectral.wavelengths_nm, row) for row in spectral.basis],
+        spectral.basis.dtype,
+    )
     writer = files.enter_context(
-        reflectance_cube(path, source.rows, source.columns, spectral.wavelengths_nm, dict(record))
+        reflectance_cube(path, source.rows, source.columns, wavelengths_nm, dict(record))
     )
 
     def write(start: int, rgb: np.ndarray, lab: np.ndarray) -> None:
         coordinates = spectral.coordinates(rgb, lab_to_xyz(lab))
-        for page, weights in enumerate(spectral.basis.T):
+        for page, weights in enumerate(basis.T):
             writer.write(start, coordinates @ weights, page)
 
     return write
@@ -170,12 +222,19 @@ def _record(source: Source, profile: Profile, merge: MergeOptions | None) -> dic
 
 def _tally(source: Source, clipped: int, outside: int, repaired: int, above_white: int) -> Digitized:
     pixels = source.rows * source.columns
-    warnings = source.warnings + clipping_warning(clipped, pixels)
+    warnings = list(source.warnings)
+    if source.capture:
+        warnings += clipping_warning(clipped, pixels)
+    elif clipped > _MUCH_CLIPPED * pixels:
+        warnings.append(
+            f"{clipped / pixels:.1%} of the scan's pixels are clipped, so their colour is wrong. "
+            "Lower the scanner's exposure, and calibrate again"
+        )
     if outside > _MUCH_OUTSIDE * pixels:
         warnings.append(
             f"{outside / pixels:.0%} of the pixels are outside the calibrated gamut, with unknown error"
         )
-    if above_white:
+    if above_white > _MUCH_ABOVE_WHITE * pixels:
         warnings.append(f"{above_white:,} pixels are lighter than L* = 100, which 16 bits cannot hold")
     return Digitized(
         source.rows, source.columns, clipped, clipped / pixels, outside / pixels, repaired, warnings

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from calibration.accuracy import Accuracy, spectral_rmse
 from calibration.profile import Profile
+from calibration.stray_light.model import StrayLight
 from calibration.verification.measures import LABELS, describe_values
 from calibration.verification.standards import Standard
 from calibration.verification.verify import Verification
@@ -46,7 +47,7 @@ class _Comparison:
 def write_calibration_report(
     path: Path, profile: Profile, verification: Verification | None = None, standard: Standard | None = None
 ) -> None:
-    fit, patches = profile.fit, profile.patches
+    fit, patches, stray = profile.fit, profile.patches, profile.stray_light
     training = _Comparison(
         fit.names,
         fit.places,
@@ -63,6 +64,7 @@ def write_calibration_report(
         profile=profile,
         training=_section(training),
         models_plot=figure_uri(_models_figure(fit.accuracy, fit.model)),
+        stray_plot=figure_uri(_stray_light_figure(stray)) if stray and stray.applied else None,
         verification=verification and _section(_of_verification(verification)),
         measures=verification and {name: describe_values(verification.measures.get(name)) for name in LABELS},
         labels=LABELS,
@@ -190,6 +192,26 @@ def _spectra_figure(comparison: _Comparison) -> Figure | None:
         axes.set_xlabel("Wavelength (nm)")
     figure.axes[0].set(ylabel="Reflectance factor", ylim=(0, None))
     figure.axes[0].legend(frameon=False, fontsize=8)
+    return figure
+
+
+def _stray_light_figure(stray_light: StrayLight) -> Figure:
+    is_lens = stray_light.kind == "lens"
+    radii = np.linspace(0, 0.5 if is_lens else 50, 200)
+    sigmas = np.sqrt(np.prod(stray_light.widths, axis=1))
+    beyond = (
+        np.exp(-0.5 * (radii[:, None] / sigmas) ** 2) @ stray_light.weights[:-1] + stray_light.weights[-1]
+    )
+    figure = new_figure(10.5, 2.6)
+    axes = figure.subplots()
+    axes.plot(radii, 100 * beyond, color=PALETTE[0])
+    axes.set(
+        xlabel="Distance (frame diagonals)" if is_lens else "Distance (mm)",
+        ylabel="Veil (% of white)" if is_lens else "Brightening (%)",
+        xlim=(0, radii[-1]),
+        ylim=(0, None),
+    )
+    axes.set_title("Stray light from a white that begins at this distance", fontsize=10)
     return figure
 
 

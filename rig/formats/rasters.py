@@ -9,6 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 
+from rig.colorimetry import D50_XYZ
 from rig.errors import InputError
 from rig.formats.atomic import atomic_path, write_text
 from rig.formats.stored import to_json
@@ -19,6 +20,7 @@ CUBE_FORMAT, CUBE_VERSION = "printrig-reflectance", 1
 TIFF_SUFFIXES = (".tif", ".tiff")
 _ENVI_SUFFIXES = (".img", ".bsq", ".dat")
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26
+_WHITE_POINT_TAG, _RATIONAL = 318, 1_000_000
 
 Dpi = float | tuple[float, float]
 """One resolution, or one across and one down."""
@@ -82,12 +84,22 @@ def lab_tiff(
     *,
     bits: int = 32,
     dpi: Dpi | None = None,
+    white_xyz: np.ndarray = D50_XYZ,
 ) -> Iterator[RowWriter]:
-    """Takes float32 Lab, or for 16 bits the result of `encode_lab16`."""
+    """Takes float32 Lab, or for 16 bits the result of `encode_lab16`. It is relative to `white_xyz`."""
+    x, y = np.rint(_RATIONAL * white_xyz[:2] / white_xyz.sum()).astype(int).tolist()
+    white_point = (_WHITE_POINT_TAG, "2I", 2, (x, _RATIONAL, y, _RATIONAL), True)
     description.update(format=LAB_FORMAT, version=LAB_VERSION)
     dtype = np.uint16 if bits == 16 else np.float32
     with _tiff(
-        path, (rows, columns, 3), dtype, description, dpi, photometric="cielab", planarconfig="contig"
+        path,
+        (rows, columns, 3),
+        dtype,
+        description,
+        dpi,
+        photometric="cielab",
+        planarconfig="contig",
+        extratags=[white_point],
     ) as writer:
         yield writer
 

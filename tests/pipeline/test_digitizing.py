@@ -96,6 +96,34 @@ def test_lab_under_another_illuminant(run, shot_lab, tmp_path):
     assert delta_e00(lab, true_lab(shot_lab.test.reflectance)).mean() > 2
 
 
+@pytest.mark.parametrize(
+    ("illuminant", "xy"), [("D50", (0.3457, 0.3585)), ("A", (0.4476, 0.4074)), ("D65", (0.3127, 0.3290))]
+)
+def test_the_white_point_tag_has_the_cie_chromaticity(run, tmp_path, illuminant, xy):
+    run("--illuminant", illuminant)
+    with tifffile.TiffFile(tmp_path / "lab.tif") as tiff:
+        x, per_x, y, per_y = tiff.pages.first.tags["WhitePoint"].value
+    assert (x / per_x, y / per_y) == pytest.approx(xy, abs=2e-4)
+
+
+def test_a_coarser_cube_holds_the_same_values_and_its_size_is_stated(run, tmp_path):
+    run("--spectral", tmp_path / "fine.tif")
+    outcome = run("--spectral", tmp_path / "coarse.img", "--spectral-step", 50, "--json")
+    coarse = np.fromfile(tmp_path / "coarse.img", "<f4")
+    assert np.array_equal(coarse, tifffile.imread(tmp_path / "fine.tif")[2::5].ravel())
+    assert outcome.json["spectral_bytes"] == coarse.nbytes
+    assert "17.3 MB: 8 wavelengths from 400 to 750 nm" in outcome.err
+
+
+def test_outputs_that_the_disk_cannot_hold_are_refused_before_any_is_begun(run, tmp_path, monkeypatch):
+    usage = shutil.disk_usage(tmp_path)
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: usage._replace(free=20_000_000))
+    outcome = run("--spectral", tmp_path / "new" / "cube.tif", "--spectral-step", 50)
+    assert (outcome.status, list(tmp_path.iterdir())) == (2, [])
+    assert "cube.tif: needs 23.8 MB with the other outputs, and its disk has 20.0 MB free" in outcome.err
+    assert run("--spectral", tmp_path / "cube.tif", "--spectral-step", 100).status == 0
+
+
 def test_linear_rgb_with_its_icc_profile_shows_the_same_colours(run, tmp_path):
     run("--linear", tmp_path / "rgb.tif")
     assert delta_e00(read_image(tmp_path / "rgb.tif").lab, tifffile.imread(tmp_path / "lab.tif")).mean() < 0.1
@@ -107,6 +135,9 @@ def test_linear_rgb_with_its_icc_profile_shows_the_same_colours(run, tmp_path):
         (["--bits", 8], "16 or 32 bits"),
         (["--illuminant", "candle"], "unknown illuminant"),
         (["--spectral", "cube.png"], "must end in"),
+        (["--spectral", "cube.tif", "--spectral-step", 2], "own 10 nm"),
+        (["--spectral", "cube.tif", "--spectral-step", "nan"], "own 10 nm"),
+        (["--spectral-step", 20], "no use without --spectral"),
         (["--exposures", "1/60"], "each of its 3 frames"),
         (["--exposures", "1/0,a"], "times in seconds"),
         (["--black-level", 99999], "black level"),

@@ -1,5 +1,7 @@
 """`digitize`."""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -33,6 +35,10 @@ def digitize(
         Path | None,
         typer.Option(metavar="FILE", help="Also write a reflectance cube: .tif, or ENVI .img or .hdr."),
     ] = None,
+    spectral_step: Annotated[
+        float | None,
+        typer.Option(metavar="NM", help="Between the cube's wavelengths.  [default: the reference's own]"),
+    ] = None,
     illuminant: Annotated[
         str, typer.Option(help="Lab under this CIE illuminant, from estimated spectra.")
     ] = "D50",
@@ -40,7 +46,7 @@ def digitize(
         Path | None, typer.Option(metavar="FILE.tif", help="Also write linear RGB, with the profile as ICC.")
     ] = None,
     dpi: Annotated[
-        float | None, typer.Option(help="Pixels per inch on the sheet, to record in the file.")
+        float | None, typer.Option(help="Pixels per inch on the sheet, in place of a scan's own.")
     ] = None,
     merge: MergeOption = "weighted",
     repair: Annotated[bool, typer.Option(help="Replace hot, stuck and dead pixels.")] = True,
@@ -67,6 +73,8 @@ def digitize(
             linear=linear,
             dpi=dpi,
             progress=progress,
+            spectral_step_nm=spectral_step,
+            announce=partial(print, file=sys.stderr) if as_json else say,
         )
     warn(*result.warnings)
     if as_json:
