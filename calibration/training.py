@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from calibration.accuracy import Accuracy, spectral_rmse
-from calibration.models.baking import MEAN_TOLERANCE, WORST_TOLERANCE, Baked, bake
+from calibration.models.baking import Baked
 from calibration.models.fitting import (
     FEWEST_PATCHES,
     MODELS,
-    choose_model,
     colour_groups,
     deal_folds,
     fit_transform,
@@ -18,6 +17,8 @@ from calibration.models.fitting import (
 )
 from calibration.models.gamut import Transform
 from calibration.models.matrix import MatrixModel, affine_terms, fit_baseline
+from calibration.models.outliers import find_outliers
+from calibration.models.selection import select_model
 from calibration.models.shen_xin import LocalRegression
 from calibration.models.spectral import SpectralModel, fit_spectral_model
 from calibration.models.spline import SplineModel
@@ -78,38 +79,41 @@ def train(
     device = _with_white(device, patches)
     rgb = device.linear(patches.rgb)
 
-    def fit(model: str, which: np.ndarray | slice) -> Transform:
-        return fit_transform(
-            model, rgb[which], xyz[which], refine=options.refines, bandwidth=options.bandwidth
-        )
+    # An outlier keeps its place in the gamut, but with the colour that the other patches give it.
+    outliers, lab = find_outliers(rgb, patches.lab), patches.lab.copy()
+    lab[outliers.indices] = outliers.expected_lab
+    xyz, fits = lab_to_xyz(lab), dict[tuple[str, bytes], Transform]()
 
-    def cross_validate(model: str) -> np.ndarray:
-        progress("Fitting", models.index(model), len(models) + 1)
-        return xyz_to_lab(predict_left_out(lambda which: fit(model, which), rgb, folds))
+    def fit(model: str, which: np.ndarray) -> Transform:
+        key = (model, which.tobytes())
+        if key not in fits:
+            fits[key] = fit_transform(
+                model, rgb[which], xyz[which], refine=options.refines, bandwidth=options.bandwidth
+            )
+        return fits[key]
 
-    left_out = {model: cross_validate(model) for model in models}
-    errors = {model: delta_e00(lab, patches.lab) for model, lab in left_out.items()}
-    model = choose_model(errors)
-    progress("Fitting", len(models), len(models) + 1)
-    transform = fit(model, slice(None))
-    baked = bake(transform, rgb)
+    selection, everything = select_model(fit, models, rgb, lab, folds, progress), np.arange(len(rgb))
+    model, baked, left_out = selection.model, selection.baked, selection.left_out_lab
+    errors = {name: delta_e00(each, patches.lab) for name, each in left_out.items()}
 
     wavelengths_nm, reflectance = patches.reference.wavelengths_nm, patches.reference.reflectance
     spectral = left_out_spectra = rmse = None
     if wavelengths_nm is not None and reflectance is not None and len(rgb) >= FEWEST_PATCHES["spline"]:
 
-        def fit_spectra(which: np.ndarray | slice) -> SpectralModel:
-            return fit_spectral_model(fit(model, which), rgb[which], wavelengths_nm, reflectance[which])
+        def fit_spectra(which: np.ndarray) -> SpectralModel:
+            sound = np.setdiff1d(which, outliers.indices)
+            return fit_spectral_model(fit(model, which), rgb[sound], wavelengths_nm, reflectance[sound])
 
-        spectral, left_out_spectra = (
-            fit_spectra(slice(None)).bake(),
-            predict_left_out(fit_spectra, rgb, folds),
-        )
+        spectral, left_out_spectra = fit_spectra(everything).bake(), predict_left_out(fit_spectra, rgb, folds)
         rmse = Accuracy.of(spectral_rmse(reflectance, left_out_spectra, wavelengths_nm))
     progress("Fitting", len(models) + 1, len(models) + 1)
+    named = {
+        patches.names[index]: float(miss)
+        for index, miss in zip(outliers.indices, outliers.delta_e00, strict=True)
+    }
     record = Fit(
         model=model,
-        settings=_settings(transform, options),
+        settings=_settings(fit(model, everything), options),
         accuracy={name: Accuracy.of(each) for name, each in errors.items()},
         spectral_rmse=rmse,
         table_error={"mean": baked.mean_error, "max": baked.worst_error},
@@ -118,7 +122,8 @@ def train(
         grid=patches.grid,
         names=patches.names,
         places=patches.places,
-        warnings=patches.warnings + _doubts(errors[model], patches.names, baked),
+        warnings=patches.warnings + _doubts(errors[model], named, baked, options),
+        outliers=named,
     )
     return Profile(
         fit=record,
@@ -172,22 +177,27 @@ def _settings(transform: Transform, options: FitOptions) -> dict[str, Any]:
     return {}
 
 
-def _doubts(errors: np.ndarray, names: list[str], baked: Baked) -> list[str]:
+def _doubts(errors: np.ndarray, outliers: dict[str, float], baked: Baked, options: FitOptions) -> list[str]:
     doubts = []
     if errors.mean() > _POOR_DELTA_E:
         doubts.append(
             f"the fit is poor (mean ΔE00 {errors.mean():.1f}). "
             "Check for glare, uneven light or a wrong reference"
+            + ("" if options.model == "auto" else ", or try --model auto")
         )
-    limit = max(5.0, 6 * np.median(errors), errors.max() / 2)
-    if strays := [names[index] for index in np.argsort(-errors) if errors[index] > limit]:
+    if outliers:
+        listed = list_some(list(outliers), 8)
         doubts.append(
-            f"these patches fit far worse than the rest, and may be misread: {list_some(strays, 8)}"
+            f"these patches fit far worse than the rest (by up to {max(outliers.values()):.1f} ΔE00), "
+            f"and are given no weight: {listed}. They may be soiled or misread"
         )
-    if baked.mean_error > MEAN_TOLERANCE or baked.worst_error > WORST_TOLERANCE:
+    if baked.is_rough:
         doubts.append(
-            f"the model is so rough that its table departs from it by up to {baked.worst_error:.2f} ΔE00"
+            f"the model is so rough that its table departs from it by up to {baked.worst_error:.1f} ΔE00"
         )
     if baked.folds:
-        doubts.append("the model gives some different RGB values one colour. A simpler model is safer")
+        doubts.append(
+            "among the chart's own colours, the model gives different RGB values one colour. "
+            "Check for glare or a wrong reference"
+        )
     return doubts

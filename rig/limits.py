@@ -8,7 +8,7 @@ MAX_PIXELS = 250_000_000
 MAX_RAW_BYTES = 2047 * 2**20
 """Just under the 2 GiB that LibRaw opens."""
 MAX_FRAMES = 64
-MAX_CHART_SIDE = 64
+MAX_CHART_SIDE = 128
 """Rows in a chart, and likewise columns."""
 MAX_TRAINING_PATCHES = 20_000
 MAX_PROFILE_BYTES = 256 * 2**20

@@ -1,4 +1,4 @@
-"""Bakes a transform into a table that is true to it inside the gamut, and never folds outside."""
+"""Bakes a transform into the table that ships, and judges that table."""
 
 from dataclasses import dataclass
 
@@ -6,13 +6,17 @@ import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter
 
 from calibration.models.gamut import Transform
-from calibration.models.table import ColourTable, node_spacing, tabulate
+from calibration.models.table import ColourTable, node_spacing, nodes_around, tabulate
 from rig.colorimetry import delta_e00, xyz_to_lab
 
 MEAN_TOLERANCE, WORST_TOLERANCE = 0.05, 0.3
-_SIZES = (49, 73, 97, 129)
+"""What the table's size is chosen for. To miss them by a little does no harm."""
+SIZES = (49, 73, 97, 129)
 _HEADROOM = 0.7  # other colours than the probes may fare a little worse
 _LEAST_VOLUME = 0.05
+
+_ROUGH_MEAN, _ROUGH_WORST, _MOST_FOLDED = 0.2, 1.5, 0.02
+_WILD_MEAN, _WILD_WORST, _WILD_SHIFT, _WILD_REVERSAL = 0.5, 5.0, 0.75, 5.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,35 @@ class Baked:
     worst_error: float
     """ΔE00 from the exact model, on colours spread through the training gamut."""
     folds: bool
+    """Whether different RGB values get one colour in more than a sliver of the training gamut."""
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether the table departs from its model by enough to be seen."""
+        return self.mean_error > _ROUGH_MEAN or self.worst_error > _ROUGH_WORST
+
+    @property
+    def wildness(self) -> str | None:
+        """What makes the table unfit to write, anywhere in the RGB cube. None if it is sound."""
+        if not (np.isfinite(self.table.nodes).all() and np.isfinite(self.table.baseline).all()):
+            return "holds values that are not finite"
+        if self.mean_error > _WILD_MEAN or self.worst_error > _WILD_WORST:
+            return f"departs from the model by up to {self.worst_error:.0f} ΔE00"
+        if np.abs(self.table.nodes[..., :3]).max() > _WILD_SHIFT:
+            return "gives some RGB values a colour that is far from any linear model's"
+        greys = np.linspace(-0.2, 1.3, 600)[:, None] ** 3 * np.ones(3)
+        lightness = self.table.convert(greys)[0][:, 0]
+        if (reversal := np.max(np.maximum.accumulate(lightness) - lightness)) > _WILD_REVERSAL:
+            return f"makes a lighter grey darker, by {reversal:.0f} in L*"
+        return None
+
+
+def through_table(transform: Transform, size: int, rgb: np.ndarray) -> np.ndarray:
+    """The Lab that a table of `size`³ nodes gives to `rgb`. Only the nodes that it reads are worked out."""
+    nodes = np.zeros((size, size, size, 4), np.float32)
+    indices, points = nodes_around(rgb, size)
+    nodes[(*indices, slice(3))] = transform.shift(points)
+    return ColourTable(nodes, transform.baseline).convert(rgb)[0].astype(float)
 
 
 def bake(transform: Transform, rgb: np.ndarray) -> Baked:
@@ -32,23 +65,23 @@ def bake(transform: Transform, rgb: np.ndarray) -> Baked:
     exact = xyz_to_lab(transform(probes))
 
     def at(points: np.ndarray) -> np.ndarray:
-        return np.column_stack(
-            [transform.shift(points), np.clip(transform.gamut.overshoot(points), -0.05, 0.2)]
-        )
+        overshoot = transform.gamut.overshoot(points)
+        return np.column_stack([transform.shift(points, overshoot), np.clip(overshoot, -0.05, 0.2)])
 
-    needed = 0.0
-    for size in _SIZES:
-        if size < min(needed, _SIZES[-1]):
-            continue
-        table = ColourTable(tabulate(at, size), transform.baseline)
-        errors = delta_e00(table.convert(probes)[0], exact)
-        excess = max(errors.mean() / MEAN_TOLERANCE, errors.max() / WORST_TOLERANCE) / _HEADROOM
-        if excess <= 1:
-            break
-        needed = size * np.sqrt(excess)  # the error falls with the square of the spacing
-    folds = _iron_out(table.nodes)
+    def is_fine_enough(size: int) -> bool:
+        errors = delta_e00(through_table(transform, size, probes), exact)
+        return max(errors.mean() / MEAN_TOLERANCE, errors.max() / WORST_TOLERANCE) <= _HEADROOM
+
+    size = next(filter(is_fine_enough, SIZES[:-1]), SIZES[-1])
+    table = ColourTable(tabulate(at, size), transform.baseline)
+    free = table.nodes[..., 3] > node_spacing(size)
+    free[nodes_around(probes, size)[0]] = False
+    volumes = volume_ratios(table.nodes[..., :3], node_spacing(size))
+    inside = table.nodes[..., 3] <= 0
+    folds = np.count_nonzero(volumes[inside] <= 0) > _MOST_FOLDED * np.count_nonzero(inside)
+    _iron_out(table.nodes[..., :3], free, volumes)
     errors = delta_e00(table.convert(probes)[0], exact)
-    return Baked(table, float(errors.mean()), float(errors.max()), folds)
+    return Baked(table, float(errors.mean()), float(errors.max()), bool(folds))
 
 
 def volume_ratios(shifts: np.ndarray, spacing: float) -> np.ndarray:
@@ -60,22 +93,19 @@ def volume_ratios(shifts: np.ndarray, spacing: float) -> np.ndarray:
     return np.einsum("...i,...i", red, np.cross(green, blue))
 
 
-def _iron_out(nodes: np.ndarray) -> bool:
-    """Smooths the shifts around any fold outside the gamut, in place. Returns whether a fold is left."""
-    spacing = node_spacing(len(nodes))
-    crushed = np.argwhere(volume_ratios(nodes[..., :3], spacing) < _LEAST_VOLUME)
+def _iron_out(shifts: np.ndarray, free: np.ndarray, volumes: np.ndarray) -> None:
+    """Smooths the shifts of the `free` nodes around any fold among them, in place."""
+    spacing = node_spacing(len(shifts))
+    crushed = np.argwhere((volumes < _LEAST_VOLUME) & free)
     if not len(crushed):
-        return False
-    box = nodes[
-        tuple(
-            slice(max(low - 8, 0), high + 9) for low, high in zip(crushed.min(0), crushed.max(0), strict=True)
-        )
-    ]
-    shifts, free = box[..., :3], box[..., 3] > spacing
+        return
+    box = tuple(
+        slice(max(low - 8, 0), high + 9) for low, high in zip(crushed.min(0), crushed.max(0), strict=True)
+    )
+    shifts, free = shifts[box], free[box]
     for _ in range(30):
         near_fold = maximum_filter((volume_ratios(shifts, spacing) < _LEAST_VOLUME) & free, 7) & free
         if not near_fold.any():
             break
         for _ in range(3):
             shifts[near_fold] = uniform_filter(shifts, (3, 3, 3, 1), mode="nearest")[near_fold]
-    return bool(volume_ratios(nodes[..., :3], spacing).min() <= 0)

@@ -44,12 +44,15 @@ class Gamut:
         )
         return np.linalg.norm(offsets, axis=1) * (1 - 1 / np.maximum(gauge, 0.5))
 
-    def extend(self, function: Predictor, points: np.ndarray) -> np.ndarray:
+    def extend(
+        self, function: Predictor, points: np.ndarray, overshoot: np.ndarray | None = None
+    ) -> np.ndarray:
         """A function of compressed RGB that is `function` inside the hull and falls smoothly to 0 outside.
 
         `function` is only ever asked a little way beyond the hull, so its own extrapolation cannot run away.
+        `overshoot` is that of the points, if it is at hand.
         """
-        beyond = np.maximum(self.overshoot(points), 0)
+        beyond = np.maximum(self.overshoot(points) if overshoot is None else overshoot, 0)
         offsets = points - self.centre
         pull = (beyond - _FOLLOWED * np.tanh(beyond / _FOLLOWED)) / np.maximum(
             np.linalg.norm(offsets, axis=1), 1e-9
@@ -83,14 +86,14 @@ class Transform:
     """4 × 3: RGB and 1, to XYZ."""
     gamut: Gamut
 
-    def shift(self, points: np.ndarray) -> np.ndarray:
+    def shift(self, points: np.ndarray, overshoot: np.ndarray | None = None) -> np.ndarray:
         def of_core(near: np.ndarray) -> np.ndarray:
             return (
                 compress((self.core(expand(near)) - self.baseline[3]) @ np.linalg.inv(self.baseline[:3]))
                 - near
             )
 
-        return self.gamut.extend(of_core, points)
+        return self.gamut.extend(of_core, points, overshoot)
 
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
         points = compress(rgb)

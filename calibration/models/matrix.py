@@ -63,23 +63,25 @@ def fit_baseline(rgb: np.ndarray, xyz: np.ndarray) -> MatrixModel:
 def refine_matrix(model: MatrixModel, rgb: np.ndarray, xyz: np.ndarray) -> MatrixModel:
     """Lowers the sum of squared ΔE00, by Gauss-Newton steps that are halved until they help."""
     terms, lab, matrix = model.terms(rgb), xyz_to_lab(xyz), model.matrix
-
-    def errors(predicted: np.ndarray) -> np.ndarray:
-        return delta_e00_components(lab, xyz_to_lab(predicted))
-
     nudge = 1e-6
+    nudges = np.vstack([np.zeros(3), nudge * np.eye(3)])[:, None]
+
+    def errors_and_slopes(trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        errors = delta_e00_components(lab, xyz_to_lab(terms @ trial + nudges))
+        return errors[0], (errors[1:] - errors[0]) / nudge
+
+    error, slopes = errors_and_slopes(matrix)
     for _ in range(20):
-        predicted = terms @ matrix
-        error = errors(predicted)
-        slopes = (errors(predicted + nudge * np.eye(3)[:, None]) - error) / nudge
         jacobian = np.einsum("xne,nt->netx", slopes, terms).reshape(error.size, -1)
         step = np.linalg.lstsq(jacobian, -error.ravel())[0].reshape(matrix.shape)
-        trials = (matrix + share * step for share in (1, 0.5, 0.25, 0.1))
-        better = next(
-            (trial for trial in trials if np.sum(errors(terms @ trial) ** 2) < 0.9999 * np.sum(error**2)),
-            None,
-        )
-        if better is None:
+        enough = 0.9999 * np.sum(error**2)
+        if np.sum((error.ravel() + jacobian @ step.ravel()) ** 2) >= enough:
             break
-        matrix = better
+        for share in (1, 0.5, 0.25, 0.1):
+            error, slopes = errors_and_slopes(matrix + share * step)
+            if np.sum(error**2) < enough:
+                matrix = matrix + share * step
+                break
+        else:
+            break
     return MatrixModel(model.terms, matrix)

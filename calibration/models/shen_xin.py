@@ -1,6 +1,6 @@
 """Shen and Xin's (2004) local regression, as in equations 28 and 29 of Nuutinen (2012)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,4 +85,5 @@ def fit_shen_xin(rgb: np.ndarray, xyz: np.ndarray, *, bandwidth: float | None = 
             delta_e00(xyz_to_lab(model.predict(rgb[trials], trials)), xyz_to_lab(xyz[trials])).mean()
         )
 
-    return min((fit_local_regression(rgb, xyz, trend, width) for width in BANDWIDTHS), key=left_out_error)
+    regression = fit_local_regression(rgb, xyz, trend, 1.0)
+    return min((replace(regression, bandwidth=width) for width in BANDWIDTHS), key=left_out_error)

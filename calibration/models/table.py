@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.models.compression import KNEE
+from calibration.models.compression import KNEE, compress
 from calibration.models.gamut import TOP
 from rig.colorimetry import D50_XYZ
 from rig.parallel import kernel, thread_map
@@ -28,6 +28,16 @@ def tabulate(function: Callable[[np.ndarray], np.ndarray], nodes: int) -> np.nda
     points = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1).reshape(-1, 3)
     values = thread_map(function, np.array_split(points, nodes // 4))
     return np.concatenate(values).astype(np.float32).reshape(nodes, nodes, nodes, -1)
+
+
+def nodes_around(rgb: np.ndarray, nodes: int) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """The indices of the nodes that these colours are interpolated between, and their compressed RGB."""
+    positions = np.clip((compress(rgb) - _BOTTOM) / node_spacing(nodes), 0, nodes - 1.001)
+    lowest, steps = positions.astype(int), np.array([nodes * nodes, nodes, 1])
+    onward = np.cumsum(steps[np.argsort(lowest - positions, axis=1)], axis=1)
+    corners = (lowest @ steps)[:, None] + np.pad(onward, ((0, 0), (1, 0)))
+    indices = np.unravel_index(np.unique(corners), (nodes,) * 3)
+    return indices, _BOTTOM + np.column_stack(indices) * node_spacing(nodes)
 
 
 def look_up(table: np.ndarray, rgb: np.ndarray) -> np.ndarray:

@@ -17,6 +17,9 @@ _GAP = 0.14
 _MARGIN = 1.0
 """From the edge of the grid to the edge of the picture, in pitches. It holds the labels."""
 _MIN_PITCH_PX = 8
+_REPEATED_STEPS = (0.0, 1.0, 0.5, 0.25)
+"""White, black, and a middle and a light grey, as shares of the way along the ramp."""
+_PATCHES_PER_ROUND, _MOST_REPEATS = 40, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,23 +31,27 @@ class PrintedChart:
     centres: np.ndarray
 
 
-def training_chart(patches: int = 180, *, width_px: int = 1800) -> PrintedChart:
+def training_chart(patches: int = 180, *, width_px: int = 1800, repeats: bool = False) -> PrintedChart:
     """A chart to calibrate on. The count is rounded up to fill a grid.
 
     The bottom row is a grey ramp from white to black. The other colours are shuffled, so that uneven light
-    does not look like a colour error, and so that only one orientation fits them.
+    does not look like a colour error, and so that only one orientation fits them. With `repeats`, the ramp's
+    white, black and two greys also lie at other places, so that one soiled patch is outvoted by its twins.
     """
     if not MIN_PATCHES <= patches <= MAX_PATCHES:
         raise InputError(f"a training chart has {MIN_PATCHES} to {MAX_PATCHES:,} patches, not {patches:,}")
     rows, columns = _grid_for(patches)
     ramp = lab_to_srgb(np.outer(np.linspace(100, 0, columns), [1, 0, 0]))[:, [1, 1, 1]]
-    colours = _spread_colours((rows - 1) * columns, ramp)
+    repeated = _repeat_places(rows, columns) if repeats else {}
+    colours = _spread_colours((rows - 1) * columns - len(repeated), ramp)
     # A fixed hash, not a random generator: the same count must give the same chart with any NumPy.
     order = np.argsort(np.arange(1, len(colours) + 1) ** 3 * 7919 % 104729, kind="stable")
-    device_rgb = _eight_bit(np.vstack([colours[order], ramp]))
     count = rows * columns
+    device_rgb = np.empty((count, 3))
+    device_rgb[np.setdiff1d(np.arange(count), list(repeated))] = _eight_bit(np.vstack([colours[order], ramp]))
+    device_rgb[list(repeated)] = device_rgb[list(repeated.values())]
     chart = Chart(
-        f"training-{count}",
+        f"training-{count}{'r' if repeats else ''}",
         rows,
         columns,
         grid_names(rows, columns),
@@ -77,6 +84,25 @@ def _grid_for(patches: int) -> tuple[int, int]:
         if rows * columns >= patches
     ]
     return min(grids, key=lambda grid: (grid[0] * grid[1], abs(grid[1] / grid[0] - 1.4)))
+
+
+def _repeat_places(rows: int, columns: int) -> dict[int, int]:
+    """For each place that repeats a step of the ramp, the place of that step.
+
+    Each repeat lies as far as it can from its twins, and not beside another repeat.
+    """
+    cells = np.stack(np.divmod(np.arange(rows * columns), columns), axis=1)
+    ramp_start = (rows - 1) * columns
+    steps = [ramp_start + round(share * (columns - 1)) for share in _REPEATED_STEPS]
+    places = {step: step for step in steps}
+
+    def gaps(taken: list[int]) -> np.ndarray:
+        return np.sum((cells[:ramp_start, None] - cells[taken]) ** 2, axis=2).min(axis=1)
+
+    for step in steps * min(max(rows * columns // _PATCHES_PER_ROUND, 1), _MOST_REPEATS):
+        twins = [place for place in places if places[place] == step]
+        places[int(np.argmax(np.minimum(gaps(twins), 6 * gaps(list(places)))))] = step
+    return {place: step for place, step in places.items() if place != step}
 
 
 def _spread_colours(count: int, taken: np.ndarray) -> np.ndarray:

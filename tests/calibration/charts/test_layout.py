@@ -40,15 +40,15 @@ def test_names_of_charts():
     grid = load_chart("3 X 28")
     assert (grid.rows, grid.columns, grid.guide_lab) == (3, 28, None)
     assert grid.names[25:29] == ("Z1", "AA1", "AB1", "A2")
-    assert len(set(grid_names(64, 64))) == 64 * 64
+    assert len(set(grid_names(128, 128))) == 128 * 128
 
 
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
         ("spyder", "unknown chart"),
-        ("0x4", "1 to 64"),
-        ("9999x9999", "1 to 64"),
+        ("0x4", "1 to 128"),
+        ("9999x9999", "1 to 128"),
         ("no.yaml", "does not exist"),
     ],
 )

@@ -1,0 +1,62 @@
+"""Cross-validates models through their tables, and bakes the best one whose table is sound."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from calibration.models.baking import SIZES, Baked, bake, through_table
+from calibration.models.fitting import choose_model, predict_left_out
+from calibration.models.gamut import Transform
+from rig.colorimetry import delta_e00
+from rig.errors import InputError
+from rig.progress import Progress, no_progress
+
+Fitter = Callable[[str, np.ndarray], Transform]
+"""Fits the named model to the patches with these indices."""
+
+
+@dataclass(frozen=True)
+class Selection:
+    model: str
+    baked: Baked
+    left_out_lab: dict[str, np.ndarray]
+    """For each model that is fit to use, each patch as read from the table of a fit that had not seen it."""
+
+
+def select_model(
+    fit: Fitter,
+    models: Sequence[str],
+    rgb: np.ndarray,
+    lab: np.ndarray,
+    folds: Sequence[np.ndarray],
+    progress: Progress = no_progress,
+) -> Selection:
+    """`fit` is asked for some fits twice, so it should remember them.
+
+    Raises `InputError` if the table of each model is wild.
+    """
+
+    def cross_validate(model: str, size: int) -> np.ndarray:
+        return predict_left_out(lambda which: partial(through_table, fit(model, which), size), rgb, folds)
+
+    left_out = {}
+    for done, model in enumerate(models):
+        progress("Fitting", done, len(models) + 1)
+        left_out[model] = cross_validate(model, SIZES[0])
+    progress("Fitting", len(models), len(models) + 1)
+    while True:
+        model = choose_model({name: delta_e00(each, lab) for name, each in left_out.items()})
+        baked = bake(fit(model, np.arange(len(rgb))), rgb)
+        if (wildness := baked.wildness) is None:
+            break
+        del left_out[model]
+        if not left_out:
+            raise InputError(
+                f"the table of {model} {wildness}, so no profile is written",
+                advice="Check the reference and --gamma, or use more patches or another --model.",
+            )
+    if (size := len(baked.table.nodes)) != SIZES[0]:
+        left_out[model] = cross_validate(model, size)
+    return Selection(model, baked, left_out)
