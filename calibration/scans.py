@@ -1,6 +1,7 @@
 """A scanner's picture as device values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +15,25 @@ class Scan:
     samples: np.ndarray
     full_scale: float
     dpi: float | None
+    dpi_xy: tuple[float, float] | None = None
+    warnings: list[str] = field(default_factory=list)
 
     def values(self, rows: slice = slice(None)) -> np.ndarray:
         """float32 on 0-1, still gamma-coded. An embedded ICC profile is not applied: ours takes its place."""
         return np.divide(self.samples[rows], self.full_scale, dtype=np.float32)
 
     def clipped(self, rows: slice = slice(None)) -> np.ndarray:
-        top = self.samples[rows] >= self.full_scale
-        return (top[..., 0] | top[..., 1] | top[..., 2]) & (self.samples.dtype.kind == "u")
+        samples, (red, green, blue) = self.samples[rows], self._clipping_codes
+        top = (samples[..., 0] >= red) | (samples[..., 1] >= green) | (samples[..., 2] >= blue)
+        return top & (self.samples.dtype.kind == "u")
+
+    @cached_property
+    def _clipping_codes(self) -> list[float] | list[int]:
+        if self.samples.dtype != np.uint16:
+            return [self.full_scale] * 3
+        from rig.radiance.scan_clipping import clipping_codes
+
+        return clipping_codes(self.samples)
 
 
 def read_scan(path: Path) -> Scan:
@@ -36,7 +48,9 @@ def read_scan(path: Path) -> Scan:
                 source=path,
                 advice="Shoot RAW, or scan to TIFF with colour correction off.",
             )
-    picture = read_image(path)
+    picture = read_image(path, device_values=True)
     if picture.space != "rgb":
         raise InputError(f"holds {picture.space} values, not a scanner's RGB or a RAW frame", source=path)
-    return Scan(picture.device, full_scale(picture.device.dtype), picture.dpi)
+    return Scan(
+        picture.device, full_scale(picture.device.dtype), picture.dpi, picture.dpi_xy, picture.warnings
+    )

@@ -172,7 +172,8 @@ def open_bracket(
     order = np.argsort(np.array(marks) if timed else brightness, kind="stable")
     frames, marks = [frames[index] for index in order], [marks[index] for index in order]
     summaries = [frame.summary for frame in frames]
-    clipping, noise = clipping_levels(summaries), estimate_noise(summaries)
+    clipping = clipping_levels(summaries)
+    noise = estimate_noise(summaries, clipping)
     if options.white_level is not None:
         clipping[:] = summaries[0].linear_limit
 

@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
+from rig.radiance.saturation import LOWEST_CLIPPING, hump_edges
 from rig.radiance.summary import FrameSummary
 
 USABLE_SHARE = 0.95
 """Samples above this share of the clipping level are dropped, since the response bends before it ends."""
 
-_LOWEST_CLIPPING = 0.5
 _PILE_WIDTH = 0.004
 _LONGER = 1.15
 _NOISE_BINS = 12
@@ -33,6 +33,7 @@ def clipping_levels(summaries: Sequence[FrameSummary]) -> np.ndarray:
     """Each colour's clipping level in full scales.
 
     Many sensors clip well below the file's white level. That shows as a pile at the top of the histogram.
+    Where the sites clip at different levels, this is the level at which the first of them do.
     """
     levels = np.full(3, min(summary.linear_limit for summary in summaries))
     dimmest = min(summary.means.mean() for summary in summaries)
@@ -43,7 +44,8 @@ def clipping_levels(summaries: Sequence[FrameSummary]) -> np.ndarray:
             for summary in summaries
         ]
         levels[colour] = min(levels[colour], max((pile for pile in piles if pile), default=np.inf))
-    return levels
+    middles, edges = hump_edges(summaries).T
+    return np.where(middles < levels - _PILE_WIDTH / 2, edges, levels)
 
 
 def _pile(summary: FrameSummary, colour: int, *, strict: bool) -> float | None:
@@ -53,7 +55,7 @@ def _pile(summary: FrameSummary, colour: int, *, strict: bool) -> float | None:
     # Stray hot pixels can lie above the pile.
     top = int(np.count_nonzero(at_or_above >= max(16, 1e-5 * at_or_above[0]))) - 1
     width = max(1, round(_PILE_WIDTH * summary.full_scale))
-    if (top - summary.black) / summary.full_scale < _LOWEST_CLIPPING or top < 3 * width:
+    if (top - summary.black) / summary.full_scale < LOWEST_CLIPPING or top < 3 * width:
         return None
     pile = histogram[top - width + 1 : top + 1]
     if pile.sum() <= 3 * histogram[top - 3 * width + 1 : top - width + 1].sum():
@@ -76,13 +78,13 @@ def _least_noise(summary: FrameSummary, level: float) -> float:
     return 0.0
 
 
-def estimate_noise(summaries: Sequence[FrameSummary]) -> NoiseModel:
+def estimate_noise(summaries: Sequence[FrameSummary], clipping: np.ndarray) -> NoiseModel:
     """Fits the model to the green of the median block at each level, which passes over edges.
 
     Paper texture grows in step with the light, so a longer exposure, scaled down, cancels it. Without one it
     counts as noise, and the estimate is high.
     """
-    usable = USABLE_SHARE * clipping_levels(summaries)[1]
+    usable = USABLE_SHARE * clipping[1]
     quantisation = 1 / (12 * summaries[0].full_scale ** 2)
     shortest, *others = sorted(summaries, key=lambda summary: summary.means.mean())
     levels, variances = shortest.means[..., 1], shortest.variances[..., 1]

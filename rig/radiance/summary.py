@@ -30,6 +30,9 @@ class FrameSummary:
     """Of a block, in pixels. The blocks start at the frame's corner, and may stop short of its far edges."""
     sampled_rows: int
     """How many of a block's rows, from its top, were read."""
+    sites: np.ndarray
+    """How many sites of each colour were read in a block."""
+    marked_s: float | None
 
 
 def summarize(frame: RawFrame) -> FrameSummary:
@@ -58,6 +61,8 @@ def summarize(frame: RawFrame) -> FrameSummary:
         linear_limit=(frame.linear_limit - black_level) / full_scale,
         side=side,
         sampled_rows=sample_rows,
+        sites=sites_per_tile * tile_rows * tile_columns,
+        marked_s=frame.info.exposure_s,
     )
 
 
