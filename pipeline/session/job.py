@@ -26,7 +26,7 @@ from rig.formats.stored import file_sha256
 class Subject:
     """Something to lay on the stand. `name` is its step, and `basis` what would make it another thing."""
 
-    kind: Literal["flat", "white", "chart", "sheet"]
+    kind: Literal["flat", "white", "chart", "target", "sheet"]
     name: str
     text: str
     basis: str = ""
@@ -38,6 +38,7 @@ class Subject:
 
 FLAT = Subject("flat", "flat", "the white sheet, filling the frame")
 WHITE = Subject("white", "white", "the white reference, under the radiometer")
+STRAY_LIGHT = Subject("target", "stray-light", "the stray-light target, whole in the frame")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +97,14 @@ class Job:
         return next(calibration for calibration in self.calibrations if calibration.paper == own)
 
     @property
+    def charts_and_target(self) -> list[Subject]:
+        return [chart.subject for chart in self.charts.values()] + [
+            STRAY_LIGHT
+        ] * self.plan.stray_light_target
+
+    @property
     def photographed(self) -> list[Subject]:
-        return [chart.subject for chart in self.charts.values()] + self.sheets
+        return self.charts_and_target + self.sheets
 
 
 def load_job(path: Path) -> Job:
@@ -193,7 +200,7 @@ def list_steps(job: Job, *, from_card: bool = False) -> list[tuple[str, str]]:
     read = [chart for chart in job.charts.values() if chart.is_read]
     steps = [("flat", f"{flat[1]} ({'from the card' if from_card else times})")]
     steps += [("white", f"reading of {WHITE.text}")] * bool(read)
-    steps += [(role, f"bracket of {chart.subject.text}") for role, chart in job.charts.items()]
+    steps += [(subject.name, f"bracket of {subject.text}") for subject in job.charts_and_target]
     steps += [flat] * (bool(read) and not from_card)
     for chart in read:
         assert plan.white is not None
@@ -206,7 +213,7 @@ def list_steps(job: Job, *, from_card: bool = False) -> list[tuple[str, str]]:
         )
         steps.append((calibration.name, action))
     steps += [("accuracy", "ΔE00 on the verification chart")] * ("verification" in job.charts)
-    since_flat = plan.flat_every if read else len(job.charts)
+    since_flat = plan.flat_every if read else len(job.charts_and_target)
     for sheet in job.sheets:
         if since_flat >= plan.flat_every and not from_card:
             steps.append(flat)

@@ -11,7 +11,7 @@ from calibration.verification.verify import verify_chart
 from pipeline.digitizing import digitize
 from pipeline.report.calibration import write_calibration_report
 from pipeline.session.conduct import Conductor, is_disk_trouble
-from pipeline.session.job import Calibration, ChartJob, Subject
+from pipeline.session.job import STRAY_LIGHT, Calibration, ChartJob, Subject
 from pipeline.session.roster import slug
 from pipeline.session.samples import LabRecord
 from pipeline.session.shooting import bracket_folders
@@ -75,7 +75,10 @@ class Processor:
             assert plan.profile is not None
             return self._copy("profile", name, plan.profile, partial(self._adopt, calibration, plan.profile))
         bracket, reference, inputs = self._chart_inputs(chart)
-        basis = digest(inputs, plan.model)
+        target = self._conductor.standing("bracket", STRAY_LIGHT.name) if plan.stray_light_target else None
+        # The defaults add nothing to the digest, so that a session of an earlier version keeps its profile.
+        choices = [target.number] if target else [] if plan.stray_light else ["uncorrected"]
+        basis = digest(inputs, plan.model, *choices)
         if entry := self._conductor.standing("profile", name, basis):
             return entry
         profile = calibrate_chart(
@@ -85,6 +88,8 @@ class Processor:
             corners=chart.plan.corners,
             flat=self._flat_folder(bracket),
             options=FitOptions(model=plan.model),
+            stray_light=plan.stray_light,
+            stray_light_targets=bracket_folders(self._journal, target) if target else (),
         )
         self.forget_accuracy(calibration)
         profile.save(path)
@@ -163,9 +168,8 @@ class Processor:
                 folder, profile, path, flat=self._flat_folder(self._journal.entry(record.bracket))
             )
             self._conductor.warn(*(f"{name}: {warning}" for warning in result.warnings))
-            self._journal.add(
-                "lab", name, basis=basis, files=[path], data=record.model_dump(), warnings=result.warnings
-            )
+            data = record.model_dump() | {"soft_focus": result.soft_focus}
+            self._journal.add("lab", name, basis=basis, files=[path], data=data, warnings=result.warnings)
 
         self._attempt("lab", name, basis, work)
 

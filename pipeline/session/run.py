@@ -113,16 +113,16 @@ class _Walk:
 
     def _shoot_charts(self) -> None:
         charts = list(self._conductor.job.charts.values())
-        due = [chart for chart in charts if self._shooter.is_due(chart.subject)]
+        due = list(filter(self._shooter.is_due, self._conductor.job.charts_and_target))
         will_read = any(
-            self._reader.due(chart) for chart in charts if chart in due or self._has_bracket(chart)
+            self._reader.due(chart) for chart in charts if chart.subject in due or self._has_bracket(chart)
         )
-        for done, chart in enumerate(due):
+        for done, subject in enumerate(due):
             self._conductor.progress("Shooting the charts", done, len(due))
             self._shooter.refresh_flat()
             if will_read:
                 self._reader.refresh_white()
-            self._shooter.shoot(chart.subject)
+            self._shooter.shoot(subject)
             self._conductor.progress("Shooting the charts", done + 1, len(due))
         # The readings take long, so the lamp is checked for the chart brackets now.
         if will_read and not self._from_card:

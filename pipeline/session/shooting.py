@@ -5,6 +5,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from calibration.stray_light.shots import measure_stray_light
 from pipeline.session.conduct import Conductor, Take, is_disk_trouble
 from pipeline.session.job import FLAT, Subject
 from pipeline.session.recognition import PictureSpotter, sample_chart
@@ -181,6 +182,8 @@ class Shooter:
             taken.data |= sample_chart(folders[0], self._conductor.job.charts[subject.name], flat)
             # Nothing else tells one paper's print of a chart from another's.
             taken.doubt = self._unchanged(subject, bracket) if subject.paper else None
+        elif subject.kind == "target":
+            taken.data["stray_light"] = measure_stray_light(folders[0], flat=flat).share
         else:
             summary = bracket.frames[0].summary
             taken.doubt = self._unchanged(subject, bracket) or self._spotter.doubt(subject.picture, summary)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline.session.job import Job, Subject
 from pipeline.targets.charts import draw_chart
+from pipeline.targets.patterns import stray_light_target
 from rig.camera.driver import TetheredCamera
 from rig.capture.plan import Rig, SimulatorConfig
 from rig.colorimetry import lab_to_srgb
@@ -134,6 +135,8 @@ class SimulatedStand:
             self.bench.lamp_level *= 1 + self._config.lamp_drift
         elif subject.kind == "chart":
             sheet = self._printed_chart(subject.name)[0]
+        elif subject.kind == "target":
+            sheet = self._print_to_fit(stray_light_target(width_px=1400), "")
         elif subject.kind == "white" and self._job and self._job.white_spectrum:
             sheet = white_sheet()
             sheet = replace(sheet, base=np.interp(WAVELENGTHS_NM, *self._job.white_spectrum))
@@ -150,6 +153,11 @@ class SimulatedStand:
         )
         return print_sheet(srgb, stock, width_mm=width_mm, seed=seed, halftone_lpi=config.halftone_lpi)
 
+    def _print_to_fit(self, srgb: np.ndarray, paper: str) -> Sheet:
+        return self._print(
+            srgb, paper, self.bench.settings.field_width_mm * self._widest_share(srgb), self._seed
+        )
+
     def aim(self, role: str, patch: int) -> None:
         self._spot = tuple(self._printed_chart(role)[1][patch])
 
@@ -161,8 +169,7 @@ class SimulatedStand:
             if chart.device_rgb is None and chart.nominal_lab is not None:
                 chart = replace(chart, device_rgb=lab_to_srgb(chart.nominal_lab))
             drawn = draw_chart(chart, 1400)
-            width_mm = self.bench.settings.field_width_mm * self._widest_share(drawn.srgb)
-            sheet = self._print(drawn.srgb, self._job.charts[role].subject.paper, width_mm, self._seed)
+            sheet = self._print_to_fit(drawn.srgb, self._job.charts[role].subject.paper)
             self._charts[role] = sheet, (drawn.centres + 0.5) / drawn.srgb.shape[1::-1]
         return self._charts[role]
 

@@ -162,6 +162,10 @@ class Plan(Config):
     """One for all papers, or each paper's own."""
     paper_training: dict[Name, ChartPlan] = Field(default_factory=dict)
     """Training charts printed on these papers, whose sheets are digitized with profiles of their own."""
+    stray_light: bool = True
+    """Whether a calibration estimates stray light, and corrects it."""
+    stray_light_target: bool = False
+    """Whether the stray-light target is shot too, for a better estimate than the chart's."""
 
     def lot_of(self, paper: str) -> str | None:
         return self.lot.get(paper) if isinstance(self.lot, dict) else self.lot
@@ -179,6 +183,10 @@ class Plan(Config):
             )
         if self.verification and not (shared or self.verification.paper):
             raise ValueError("verification needs `paper`, to say which paper's profile it checks")
+        if not (self.training or self.paper_training) and (self.stray_light_target or not self.stray_light):
+            raise ValueError("stray light is settled at calibration, so its keys need training, not profile")
+        if self.stray_light_target and not self.stray_light:
+            raise ValueError("stray_light_target has no use while stray_light is false")
         if bool(self.papers) != bool(self.pictures):
             raise ValueError("give both papers and pictures, or neither")
         brackets = len(self.papers) * len(self.pictures) * self.sheets * self.repeats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-SOLID_INKING = np.array([1.5, 1.5, 1.5, 2.4], np.float32)
+SOLID_INKING = np.array([1.3, 1.3, 1.3, 2.4], np.float32)
 """How much cyan, magenta, yellow and black a dot holds."""
 OVERPRINTS = SOLID_INKING * np.array(list(np.ndindex(2, 2, 2, 2)), np.float32)
 """The inks of bare paper, and of the fifteen ways in which dots can lie on it."""
