@@ -3,13 +3,21 @@
 title: Paper grades
 
 samples:
-  - session: session        # the folder that `printrig session plan.yaml --out session` fills
+  - session: session*       # `printrig session plan.yaml --out session`, then session-2, and so on
 
-model: nuutinen             # the index of colour contrast, graininess and sharpness, on 0-100
+model: print-quality        # 0 to 100 on a fixed scale, where 100 is no visible loss
+window: latest              # grade each paper by its newest sheets; or `all`, or `7 days`
 
 # Shown beside the model's attributes; `printrig metrics` lists the choices.
-metrics: [delta_e00, print_mtf50, print_grain]
+metrics: [delta_e00, print_mtf50]
 
-# The index scales each attribute over the papers. `frozen` keeps the first night's scale,
-# so that a new paper moves no other grade.
-ranges: set
+# What is acceptable. With this, each paper gets a verdict, and a failure gives exit status 1.
+# specifications:
+#   default:
+#     grade: {min: 70}
+#     print_banding: {max: 0.3}
+#   recycled:
+#     grade: {min: 45}
+
+# Papers, lots, dates or files to leave out.
+# exclude: [recycled]

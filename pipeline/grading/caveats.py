@@ -11,6 +11,7 @@ from pipeline.grading.models.model import GradingModel
 from pipeline.grading.nightly.measuring import Measured
 from pipeline.grading.results import Intervals, PaperGrade
 from pipeline.grading.statistics.blocks import CONFIDENCE, FEW_DEGREES, BlockComparison
+from pipeline.grading.study.config import GRADE, LoadedStudy
 from rig.formats.tables import list_some
 
 _EXPLANATIONS = {
@@ -21,16 +22,40 @@ _EXPLANATIONS = {
     None: "There is too little data for confidence intervals, so it is not known which papers truly differ. "
     "Add a second sheet of each paper, or more pictures.",
 }
+_OF_OWN_SHEETS = (
+    "Each paper's interval comes from its own sheets: their scatter, and the uncertainty of the measurement. "
+    "It holds for the pictures of this study."
+)
 _SAME_WIDTH_RATIO = 1.02
 # Replicate sheets are at odds if their grades span this share of the scale, and many times the usual span.
 _ODD_SHARE_OF_SCALE, _ODD_TIMES_USUAL = 0.25, 8
 
 
-def describe_intervals(comparison: BlockComparison) -> Intervals:
+def describe_intervals(model: GradingModel, comparison: BlockComparison) -> Intervals:
+    if model.kind == "losses":
+        untested = " To know which papers truly differ, add a second sheet of each, or more pictures."
+        explanation = _OF_OWN_SHEETS + untested * (not comparison.error_from)
+        return Intervals(CONFIDENCE, comparison.error_from, comparison.freedom, explanation)
     explanation = _EXPLANATIONS[comparison.error_from]
     if 0 < comparison.freedom < FEW_DEGREES:
         explanation += " They rest on very few prints, so real differences may be missed."
     return Intervals(CONFIDENCE, comparison.error_from, comparison.freedom, explanation)
+
+
+def study_hints(study: LoadedStudy) -> list[str]:
+    config, hints = study.config, []
+    if "model" not in config.model_fields_set:
+        hints.append(
+            "The study names no model, so its grades only compare its papers with each other. "
+            "For grades on a fixed scale, add `model: print-quality`; to keep these, `model: nuutinen`."
+        )
+    is_specified = any(GRADE in named for named in study.specifications.values())
+    if is_specified and study.model.kind == "index" and config.ranges != "frozen":
+        hints.append(
+            "A specification of this grade moves with the best and the worst paper. "
+            "Use `model: print-quality` or `ranges: frozen`."
+        )
+    return hints
 
 
 def caveats(
@@ -41,11 +66,11 @@ def caveats(
     papers: Sequence[PaperGrade],
 ) -> list[str]:
     return [
-        *([model.caveat] if model.caveat else []),
+        *([model.caveat] if model.caveat and model.kind != "losses" else []),
         *_outside_fit(model, papers),
         *_lower_bounds(model, papers),
         *_narrow_ranges(model, sheets, grades),
-        *_gaps(sheets, grades, papers),
+        *_gaps(model, sheets, grades, papers),
         *_unlike_samples(results, sheets),
         *_odd_sheets(model, sheets, grades),
         *_declined(results),
@@ -65,7 +90,7 @@ def _outside_fit(model: GradingModel, papers: Sequence[PaperGrade]) -> Iterator[
 
 
 def _lower_bounds(model: GradingModel, papers: Sequence[PaperGrade]) -> Iterator[str]:
-    for name in model.weights:
+    for name in model.attributes:
         if bounded := [p.paper for p in papers if name in p.attributes and p.attributes[name].at_least]:
             yield f"{name} of {list_some(bounded)} is only a lower bound, and the grades take it as the value"
 
@@ -85,10 +110,15 @@ def _narrow_ranges(model: GradingModel, sheets: Sheets, grades: Grades) -> Itera
         )
 
 
-def _gaps(sheets: Sheets, grades: Grades, papers: Sequence[PaperGrade]) -> Iterator[str]:
+def _gaps(model: GradingModel, sheets: Sheets, grades: Grades, papers: Sequence[PaperGrade]) -> Iterator[str]:
     used = int(np.count_nonzero(np.isfinite(grades.comparison.offsets)))
     if short := [paper.paper for paper in papers if paper.rank and paper.pictures < used]:
-        yield f"some pictures are missing for {list_some(short)}. The grades allow for that"
+        effect = (
+            "Each grade is of the paper's own pictures"
+            if model.kind == "losses"
+            else "The grades allow for that"
+        )
+        yield f"some pictures are missing for {list_some(short)}. {effect}"
     if apart := [
         paper.paper for paper in papers if not paper.is_control and not paper.rank and paper.pictures
     ]:

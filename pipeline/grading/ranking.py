@@ -2,19 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pipeline.grading.models.grades import Grades, Sheets
+from pipeline.grading.models.grades import Grades, Sheets, grade_columns, grade_sheets
+from pipeline.grading.models.model import GradingModel
+from pipeline.grading.nightly.captures import Capture, by_paper, distinct
 from pipeline.grading.nightly.measuring import Measured
 from pipeline.grading.results import Estimate, PaperGrade
 from pipeline.grading.statistics.blocks import CONFIDENCE, BlockComparison, compare_in_blocks
-from pipeline.grading.study.config import LoadedStudy
+from pipeline.grading.study.config import GRADE, LoadedStudy
+from pipeline.grading.verdicts import estimate, mean_losses
 from rig.formats.files import natural_order
-from rig.limits import MAX_STUDY_PAPERS, check_limit
 
 _TIE_DECIMALS = 9
 
@@ -36,10 +37,11 @@ def part_namesakes(results: Sequence[Measured]) -> list[str]:
     ]
 
 
-def gather_sheets(study: LoadedStudy, results: Sequence[Measured]) -> Sheets:
+def gather_sheets(study: LoadedStudy, results: Sequence[Measured], others: Iterable[str] = ()) -> Sheets:
+    """`others` are papers that need a place although they may have no sheet here."""
     samples = [result.sample for result in results]
-    papers = _numbering({sample.paper for sample in samples} | set(study.config.controls), "papers", study)
-    pictures = _numbering({sample.picture for sample in samples}, "pictures", study)
+    papers = _numbering({sample.paper for sample in samples}.union(study.config.controls, others))
+    pictures = _numbering({sample.picture for sample in samples})
     files = [
         (each.sample.paper, each.sample.picture, each.key or place) for place, each in enumerate(results)
     ]
@@ -58,35 +60,82 @@ def gather_sheets(study: LoadedStudy, results: Sequence[Measured]) -> Sheets:
     )
 
 
-def _numbering(names: set[str], what: str, study: LoadedStudy) -> dict[str, int]:
-    check_limit(len(names), MAX_STUDY_PAPERS, what, study.path)
+def _numbering(names: set[str]) -> dict[str, int]:
     return {
         name: index for index, name in enumerate(sorted(names, key=lambda name: (natural_order(name), name)))
     }
 
 
+def grade_captures(study: LoadedStudy, grades: Grades, captures: Sequence[Capture]) -> list[float]:
+    """Gives each sheet's grade, and adds it to the sheet's values, less what its picture adds."""
+    model, pictures = study.model, [each.picture for each in captures]
+    values = {name: np.array([c.values.get(name, np.nan) for c in captures]) for name in model.attributes}
+    stated = {name: np.array([c.uncertainties.get(name, 0.0) for c in captures]) for name in model.attributes}
+    found = grade_columns(model, grades.scale, pictures, values)
+    if model.kind == "losses":
+        uncertainties = np.asarray(model.uncertainty(values, stated))
+    else:
+        slopes = {name: [grades.slopes.get(p, {}).get(name, 0.0) for p in pictures] for name in stated}
+        uncertainties = np.linalg.norm([stated[name] * slopes[name] for name in stated], axis=0)
+    losses = {name: column.tolist() for name, column in model.losses(values).items()}
+    for place in np.flatnonzero(np.isfinite(found)).tolist():
+        capture = captures[place]
+        offset = grades.scale.offsets.get(capture.picture)
+        capture.values[GRADE] = float(found[place]) - (offset.value if offset else 0)
+        capture.losses = {name: column[place] for name, column in losses.items()}
+        if model.kind == "index":
+            capture.losses = _index_losses(model, grades, capture)
+        if not stated.keys().isdisjoint(capture.uncertainties):
+            capture.uncertainties[GRADE] = float(uncertainties[place])
+    return found.tolist()
+
+
+def _index_losses(model: GradingModel, grades: Grades, capture: Capture) -> dict[str, float]:
+    """The points by which each attribute falls short of the best end of its range."""
+    ranges, losses = grades.scale.ranges[capture.picture], {}
+    for name, slope in grades.slopes.get(capture.picture, {}).items():
+        ends = ranges[name].low, ranges[name].high
+        losses[name] = max(model.direction * slope * (end - capture.values[name]) for end in ends)
+    return losses
+
+
 def rank_papers(
-    study: LoadedStudy, results: Sequence[Measured], sheets: Sheets, grades: Grades
+    study: LoadedStudy, captures: Sequence[Capture], sheets: Sheets, grades: Grades
 ) -> list[PaperGrade]:
-    """Best first, then those without a rank, which include the controls."""
+    """Best first, then those without a rank, which include the controls. `captures` are those of `sheets`."""
     papers = [PaperGrade(name, name in study.config.controls) for name in sheets.papers]
     counts = sum(sheets.cells(grades.of_sheets, controls=controls).counts for controls in (False, True))
-    estimates = _estimates(sheets, grades.of_sheets, grades.comparison)
-    for paper, estimate, row in zip(papers, estimates, np.atleast_2d(counts), strict=True):
+    own = by_paper(captures)
+    if study.model.kind == "losses":
+        estimates = [_on_its_own(study, paper, distinct(own.get(paper.paper, ()))) for paper in papers]
+    else:
+        estimates = _estimates(sheets, grades.of_sheets, grades.comparison)
+        _add_attributes(papers, own, sheets)
+    for paper, found, row in zip(papers, estimates, np.atleast_2d(counts), strict=True):
         paper.pictures, paper.sheets = int(np.count_nonzero(row)), int(row.sum())
-        if estimate:
-            paper.grade, paper.low, paper.high = estimate.value, estimate.low, estimate.high
-            paper.word = study.model.word(estimate.value)
-    for name, values in sheets.values.items():
-        details = defaultdict(list)
-        for result in results:
-            details[result.sample.paper].append(result.details.get(name, {}))
-        for paper, estimate in zip(
-            papers, _estimates(sheets, values, compare_in_blocks(sheets.cells(values))), strict=True
-        ):
-            if estimate:
-                paper.attributes[name] = _qualified(estimate, details[paper.paper])
+        if found:
+            paper.grade, paper.low, paper.high = found.value, found.low, found.high
+            paper.word = study.model.word(found.value)
+    if study.index_model:
+        indexes = grade_sheets(study.index_model, sheets).comparison.means
+        for place in np.flatnonzero(np.isfinite(indexes)) if np.isfinite(indexes).sum() > 1 else ():
+            papers[place].index = float(indexes[place])
     return _ranked(papers, grades.comparison, study.model.direction)
+
+
+def _on_its_own(study: LoadedStudy, paper: PaperGrade, sheets: Sequence[Capture]) -> Estimate | None:
+    """Fills in the paper's attributes and losses, and gives its grade."""
+    paper.attributes = {name: found for name in study.metrics if (found := estimate(study, sheets, name))}
+    paper.losses = mean_losses(sheets)
+    return estimate(study, sheets, GRADE)
+
+
+def _add_attributes(papers: Sequence[PaperGrade], own: dict[str, list[Capture]], sheets: Sheets) -> None:
+    for name, values in sheets.values.items():
+        estimates = _estimates(sheets, values, compare_in_blocks(sheets.cells(values)))
+        for paper, found in zip(papers, estimates, strict=True):
+            if found:
+                paper.attributes[name] = _qualified(found, own[paper.paper], name)
 
 
 def _estimates(sheets: Sheets, values: np.ndarray, comparison: BlockComparison) -> list[Estimate | None]:
@@ -101,15 +150,13 @@ def _estimates(sheets: Sheets, values: np.ndarray, comparison: BlockComparison) 
     ]
 
 
-def _qualified(estimate: Estimate, details: Sequence[dict[str, Any]]) -> Estimate:
+def _qualified(found: Estimate, sheets: Sequence[Capture], name: str) -> Estimate:
     """With what the metric said of its own values."""
-    squares = [
-        each["uncertainty"] ** 2 for each in details if isinstance(each.get("uncertainty"), int | float)
-    ]
+    squares = [each.uncertainties[name] ** 2 for each in sheets if name in each.uncertainties]
     return replace(
-        estimate,
+        found,
         uncertainty=math.sqrt(np.mean(squares)) if squares else None,
-        at_least=any(each.get("at_least") for each in details),
+        at_least=any(each.is_lower_bound(name) for each in sheets),
     )
 
 
@@ -119,6 +166,7 @@ def _ranked(papers: list[PaperGrade], comparison: BlockComparison, direction: in
     for index in np.flatnonzero(np.isfinite(merits)):
         papers[index].rank = 1 + int(np.sum(merits > merits[index]))
         if comparison.error_from:
-            tied = order[(comparison.p_values[index, order] > 1 - CONFIDENCE) & (order != index)]
+            tied = order[~(comparison.p_values[index, order] <= 1 - CONFIDENCE) & (order != index)]
+            tied = tied[np.isfinite(merits[tied])]
             papers[index].tied_with = [papers[other].paper for other in tied]
     return [papers[index] for index in order]

@@ -1,8 +1,9 @@
 """What a night's evaluation found, and its JSON and CSV files."""
 
+import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pipeline.grading.models.model import GradingModel
 from pipeline.grading.models.scale import Range
@@ -17,6 +18,9 @@ REPORT_NAME, JSON_NAME, PAPERS_NAME, SAMPLES_NAME = (
     "results.csv",
     "samples.csv",
 )
+CERTIFICATES_NAME = "certificates"
+
+Verdict = Literal["pass", "fail", "uncertain"]
 
 
 @dataclass(frozen=True)
@@ -34,9 +38,43 @@ class Estimate:
 
 @dataclass(frozen=True)
 class TrendPoint:
+    """One date on which the paper was captured."""
+
     run: int
+    """The one that first saw these sheets."""
     time: str
     change: float
+    """Of the grade, from the baseline."""
+    date: str = ""
+    grade: float | None = None
+    lots: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ChartLimits:
+    """An attribute's control chart, as it stood for the newest sheets. None where it has no such limit."""
+
+    centre: float | None
+    deviation: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass
+class Check:
+    """The grade or a metric of one lot's newest sheets, with its 95 % interval, against its specification."""
+
+    quantity: str
+    verdict: Verdict
+    value: float | None
+    low: float | None
+    high: float | None
+    min: float | None
+    max: float | None
+    lot: str = ""
+    at_least: bool = False
+    since: str | None = None
+    """For a failure: the date from which the paper's mean has been past that limit."""
 
 
 @dataclass
@@ -55,6 +93,20 @@ class PaperGrade:
     attributes: dict[str, Estimate] = field(default_factory=dict)
     drift: dict[str, float] = field(default_factory=dict)
     trend: list[TrendPoint] = field(default_factory=list)
+    verdict: Verdict | None = None
+    """None if the study specifies nothing for it."""
+    reasons: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
+    date: str | None = None
+    """Of its newest sheets."""
+    lots: list[str] = field(default_factory=list)
+    newest: Estimate | None = None
+    """The grade of its newest sheets alone."""
+    losses: dict[str, float] = field(default_factory=dict)
+    """The points of `grade` that each attribute costs."""
+    index: float | None = None
+    """The dissertation's index among these papers, where the grade is on a fixed scale."""
+    charts: dict[str, ChartLimits] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -69,6 +121,16 @@ class SampleGrade:
     details: dict[str, dict[str, Any]]
     residual_px: float | None
     warnings: list[str]
+    date: str | None = None
+    lot: str = ""
+    losses: dict[str, float] = field(default_factory=dict)
+    in_window: bool = True
+    is_newest: bool = True
+
+    @property
+    def is_current(self) -> bool:
+        """Whether a grade or a verdict of this run rests on it."""
+        return self.in_window or self.is_newest
 
 
 @dataclass(frozen=True)
@@ -78,6 +140,12 @@ class Alert:
     change: float | None
     limit: float
     message: str
+    kind: Literal["drift", "chart", "control", "missing", "marked"] = "drift"
+    since: str | None = None
+
+    def __str__(self) -> str:
+        facts = [self.quantity] * ("_" in self.quantity) + [f"since {self.since}"] * bool(self.since)
+        return f"alert for {self.paper}: {self.message}" + f" ({', '.join(facts)})" * bool(facts)
 
 
 @dataclass(frozen=True)
@@ -125,17 +193,52 @@ class Evaluation:
     """The samples that this run had to measure. The others came from the cache."""
     samples: list[SampleGrade]
     provenance: Provenance
+    window: str = "all"
+    hints: list[str] = field(default_factory=list)
+    """Advice on the study itself. Nothing is wrong."""
+    certificates: list[dict[str, Any]] = field(default_factory=list)
+    """For each lot among the newest sheets: its `paper`, `lot`, `date`, `verdict` and `file`."""
+
+    @property
+    def failing(self) -> list[PaperGrade]:
+        return [paper for paper in self.papers + self.controls if paper.verdict == "fail"]
+
+    @property
+    def headline(self) -> str:
+        """The night in a few words, such as "1 paper fails, 2 alerts"."""
+        verdicts = [paper.verdict for paper in self.papers + self.controls if paper.verdict]
+        counts = [
+            (verdicts.count("fail"), "paper fails", "papers fail"),
+            (verdicts.count("uncertain"), "verdict is uncertain", "verdicts are uncertain"),
+            (len(self.alerts), "alert", "alerts"),
+            (len(self.failures), "failure to measure", "failures to measure"),
+        ]
+        if parts := [f"{count} {one if count == 1 else many}" for count, one, many in counts if count]:
+            return ", ".join(parts)
+        if not verdicts:
+            return "no alerts"
+        passing = "1 paper passes" if len(verdicts) == 1 else f"{len(verdicts)} papers pass"
+        return f"{passing}, and there are no alerts"
+
+    @property
+    def problems(self) -> list[str]:
+        """A line for each thing that keeps the night from being clean."""
+        return [
+            *(f"{paper.paper} fails: {'; '.join(paper.reasons)}" for paper in self.failing),
+            *map(str, self.failures),
+            *map(str, self.alerts),
+        ]
 
     @property
     def is_clean(self) -> bool:
-        return not self.alerts and not self.failures
+        return not self.alerts and not self.failures and not self.failing
 
     @property
     def notes(self) -> dict[str, list[str]]:
-        """The samples' warnings, with the files that each concerns."""
+        """The current samples' warnings, with the files that each concerns."""
         notes: dict[str, list[str]] = {}
         for sample in self.samples:
-            for text in sample.warnings:
+            for text in sample.warnings if sample.is_current else ():
                 notes.setdefault(text, []).append(sample.file)
         return notes
 
@@ -143,13 +246,32 @@ class Evaluation:
         return {"format": FORMAT, "version": VERSION} | asdict(self)
 
     def write_tables(self, folder: Path) -> None:
-        write_text(folder / JSON_NAME, to_json(self.as_json(), indent=1))
+        write_text(folder / JSON_NAME, self._json_text())
         header = ["paper", "rank", "grade", "low", "high", "word", "tied_with_ranks", "pictures", "sheets"]
         ranks = {paper.paper: paper.rank for paper in self.papers}
         rows = [self._paper_row(paper, ranks) for paper in self.papers]
-        write_csv(folder / PAPERS_NAME, header + self.metrics, rows)
+        write_csv(
+            folder / PAPERS_NAME,
+            [*header, *self.metrics, "verdict", "reasons", "date", "lot", "losses"],
+            rows,
+        )
         header = ["paper", "picture", "sheet", "file", "grade"]
-        write_csv(folder / SAMPLES_NAME, header + self.metrics, map(self._sample_row, self.samples))
+        rows = [self._sample_row(sample) for sample in self.samples]
+        write_csv(folder / SAMPLES_NAME, [*header, *self.metrics, "date", "lot", "losses"], rows)
+
+    def _json_text(self) -> str:
+        """A line for each paper and sample. Indenting them too would be most of a night with nothing new."""
+        encode, entries = json.JSONEncoder(default=vars, allow_nan=False).encode, []
+        for key, value in ({"format": FORMAT, "version": VERSION} | vars(self)).items():
+            if key in ("papers", "controls", "samples", "alerts", "failures"):
+                text = "[" + ",".join(f"\n {encode(each)}" for each in value) + "\n]"
+            else:
+                text = to_json(vars(value) if key == "intervals" else value, indent=1)
+            entries.append(f'"{key}": {text}')
+        return "{\n" + ",\n".join(entries) + "\n}"
+
+    def describe_losses(self, losses: dict[str, float]) -> str:
+        return self.model.describe_losses(losses) if losses else ""
 
     def _paper_row(self, paper: PaperGrade, ranks: dict[str, int | None]) -> list[object]:
         tied = (
@@ -166,11 +288,17 @@ class Evaluation:
             paper.pictures,
             paper.sheets,
             *map(_rounded, values),
+            paper.verdict,
+            "; ".join(paper.reasons),
+            paper.date,
+            ", ".join(paper.lots),
+            self.describe_losses(paper.losses),
         ]
 
     def _sample_row(self, sample: SampleGrade) -> list[object]:
         values = [sample.grade, *map(sample.metrics.get, self.metrics)]
-        return [sample.paper, sample.picture, sample.sheet, sample.file, *map(_rounded, values)]
+        labels = sample.paper, sample.picture, sample.sheet, sample.file
+        return [*labels, *map(_rounded, values), sample.date, sample.lot, self.describe_losses(sample.losses)]
 
 
 def _rounded(value: float | None) -> float | None:

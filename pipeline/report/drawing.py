@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pipeline.report.page import PALETTE
 
@@ -59,8 +59,6 @@ class LinePlot:
     lines: list[Line]
     x_label: str = ""
     y_label: str = ""
-    band: float | None = field(default=None, kw_only=True)
-    """Shades from minus this to plus this."""
 
     def points(self, line: Line) -> list[tuple[float, float]]:
         """In percent of the plot's area, from its top left."""

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,13 +30,19 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["fixed"] = fixed
+    environment.filters |= {"fixed": fixed, "sentence": sentence}
     return environment
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
     """A number for a table cell, or a dash where there is none."""
     return "–" if value is None or not np.isfinite(value) else f"{value:z.{decimals}f}"
+
+
+def sentence(text: str) -> str:
+    """With a capital and a full stop. A first word that may be a name, a path or a key keeps its case."""
+    first = text.split(" ")[0].rstrip(":,")
+    return (text[:1].upper() + text[1:] if first.isalpha() else text) + "." * (not text.endswith("."))
 
 
 def render_page(template: str, **context: Any) -> str:
@@ -59,9 +66,26 @@ def plot_text(text: str) -> str:
 
 
 def figure_png(figure: "Figure") -> bytes:
+    return _saved(figure, "png")
+
+
+def _saved(figure: "Figure", kind: str) -> bytes:
+    from matplotlib import rc_context
+
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none"}):
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        figure.savefig(buffer, format=kind)
     return buffer.getvalue()
+
+
+def _has_every_glyph(figure: "Figure") -> bool:
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+    from matplotlib.text import Text
+
+    font = get_font(findfont(FontProperties()))
+    letters = {letter for text in figure.findobj(Text) for letter in text.get_text() if not letter.isascii()}
+    return all(font.get_char_index(ord(letter)) for letter in letters)
 
 
 def data_uri(content: bytes, media_type: str) -> str:
@@ -69,7 +93,10 @@ def data_uri(content: bytes, media_type: str) -> str:
 
 
 def figure_uri(figure: "Figure") -> str:
-    return data_uri(figure_png(figure), "image/png")
+    """A PNG or, if a label has letters that the plotting font lacks, an SVG whose text the browser sets."""
+    if _has_every_glyph(figure):
+        return data_uri(figure_png(figure), "image/png")
+    return data_uri(_saved(figure, "svg"), "image/svg+xml")
 
 
 def picture_uri(srgb: np.ndarray, *, longest_side: int = 900, lossless: bool = False) -> str:

@@ -1,8 +1,8 @@
 """From the attributes of sheets to the grades of papers."""
 
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,6 +53,8 @@ class Grades:
 
 def grade_sheets(model: GradingModel, sheets: Sheets, frozen: Scale | None = None) -> Grades:
     """Whatever `frozen` holds for these pictures is kept. The rest of the scale comes from these sheets."""
+    if model.kind == "losses":
+        return _grade_absolutely(model, sheets)
     scale = frozen.model_copy(deep=True) if frozen else Scale()
     warnings = _extend_ranges(scale, model, sheets) if model.kind == "index" else []
     grades, slopes = np.full(len(sheets.paper_index), np.nan), {}
@@ -81,7 +83,7 @@ def grade_sheets(model: GradingModel, sheets: Sheets, frozen: Scale | None = Non
         for picture, basis in zip(sheets.pictures, bases, strict=True)
     ]
     comparison = compare_in_blocks(
-        sheets.cells(grades), is_scaled=model.kind == "index", kept_offsets=np.array(kept)
+        sheets.cells(grades), is_scaled=model.kind == "index", kept_offsets=np.array(kept), is_uneven=True
     )
     for picture, basis, value in zip(sheets.pictures, bases, comparison.offsets.tolist(), strict=True):
         if np.isfinite(value):
@@ -89,8 +91,35 @@ def grade_sheets(model: GradingModel, sheets: Sheets, frozen: Scale | None = Non
     return Grades(grades, comparison, scale, slopes, warnings)
 
 
+def _grade_absolutely(model: GradingModel, sheets: Sheets) -> Grades:
+    """A paper's grade is the mean of its own pictures. The others only tell whether it differs from them."""
+    pictures = [sheets.pictures[index] for index in sheets.picture_index]
+    grades = grade_columns(model, Scale(), pictures, sheets.values)
+    cells = sheets.cells(grades)
+    known = np.isfinite(cells.means)
+    means = np.nansum(cells.means, axis=1) / np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+    offsets = np.where(known.any(axis=0), 0, np.nan)
+    comparison = replace(compare_in_blocks(cells, is_uneven=True), means=means, offsets=offsets)
+    return Grades(grades, comparison, Scale(), {})
+
+
+def grade_columns(
+    model: GradingModel, scale: Scale, pictures: Sequence[str], columns: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """Any sheets' grades on a scale that is set. NaN where an attribute or a picture's range is missing."""
+    is_complete = np.isfinite([columns[name] for name in model.attributes]).all(axis=0)
+    grades, named = np.full(len(pictures), np.nan), np.array(pictures, object)
+    for picture in set(pictures):
+        if model.kind != "index" or scale.ranges.get(picture, {}).keys() >= model.weights.keys():
+            own = is_complete & (named == picture)
+            grades[own] = _grade(
+                model, scale, picture, {name: columns[name][own] for name in model.attributes}
+            )
+    return grades
+
+
 def _grade(model: GradingModel, scale: Scale, picture: str, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    if model.kind == "linear":
+    if model.kind != "index":
         return model.grade(values)
     ranges = scale.ranges[picture]
     return model.grade(

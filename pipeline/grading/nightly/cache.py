@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -44,8 +44,16 @@ class Cache:
         row = self._connection.execute("SELECT value FROM entries WHERE key = ?", (key,)).fetchone()
         return None if row is None else json.loads(row[0])
 
-    def has(self, key: str) -> bool:
-        return self._connection.execute("SELECT 1 FROM entries WHERE key = ?", (key,)).fetchone() is not None
+    def get_all(self, keys: Sequence[str]) -> dict[str, Any]:
+        """Those that it has."""
+        query = f"SELECT key, value FROM entries WHERE key IN ({', '.join('?' * len(keys))})"
+        rows = dict(self._connection.execute(query, keys))
+        return dict(zip(rows, json.loads(f"[{','.join(rows.values())}]"), strict=True))
+
+    def forget(self, prefixes: Iterable[str]) -> None:
+        """The entries whose keys begin so."""
+        query = "DELETE FROM entries WHERE key >= ?1 AND key < ?1 || '~'"
+        self._connection.executemany(query, ((prefix,) for prefix in prefixes))
 
     def put(self, entries: Mapping[str, object]) -> None:
         """All or none, and on disk on return: this is what a killed run resumes from."""

@@ -1,7 +1,7 @@
 """SQLite files that carry a format and a version."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -14,9 +14,18 @@ _BUSY_TIMEOUT_S = 60
 
 @contextmanager
 def open_database(
-    path: Path, kind: str, version: int, schema: str, *, advice: str
+    path: Path,
+    kind: str,
+    version: int,
+    schema: str,
+    *,
+    advice: str,
+    upgrade: Callable[[sqlite3.Connection], None] | None = None,
 ) -> Iterator[sqlite3.Connection]:
-    """Creates the tables if the file is new. What the block leaves uncommitted is rolled back."""
+    """Creates the tables if the file is new. What the block leaves uncommitted is rolled back.
+
+    An older file is upgraded in the block's own transaction, so it stays as it was unless the block commits.
+    """
     try:
         with closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S)) as connection:
             tables = [name for (name,) in connection.execute("SELECT name FROM sqlite_master")]
@@ -29,7 +38,11 @@ def open_database(
                 connection.commit()
             else:
                 row = "about" in tables and connection.execute("SELECT format, version FROM about").fetchone()
-                check_format({"format": row[0], "version": row[1]} if row else None, kind, version, path)
+                stated = {"format": row[0], "version": row[1]} if row else None
+                if check_format(stated, kind, version, path) < version and upgrade:
+                    connection.execute("BEGIN IMMEDIATE")
+                    upgrade(connection)
+                    connection.execute("UPDATE about SET version = ?", (version,))
             yield connection
     except sqlite3.OperationalError as error:
         raise InputError(f"cannot be used: {error}", source=path) from error

@@ -1,63 +1,79 @@
-"""How far papers and controls have moved from their baselines.
+"""Alerts for papers and controls that have moved: past a study's limit, or off their control charts."""
 
-A grade's drift is its attributes' drift, valued on tonight's scale. So a new paper that stretches the scale
-raises no alert.
-"""
+import math
+from collections.abc import Iterable, Iterator, Mapping
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from itertools import groupby
-from statistics import fmean
-
-from pipeline.grading.nightly.database import storable
-from pipeline.grading.nightly.history import History
-from pipeline.grading.results import Alert, PaperGrade, TrendPoint
+from pipeline.grading.nightly.trends import Trend
+from pipeline.grading.results import Alert, ChartLimits, PaperGrade, TrendPoint
 from pipeline.grading.study.config import GRADE, LoadedStudy
-
-_TREND_RUNS = 60
-
-_Slopes = Mapping[str, Mapping[str, float]]
+from pipeline.grading.wording import amount, limit_text, noun, number
 
 
-def track_drift(
-    study: LoadedStudy, history: History, papers: Iterable[PaperGrade], slopes: _Slopes
-) -> list[Alert]:
-    """Fills in each paper's `drift` and `trend`."""
-    by_name = {storable(paper.paper): paper for paper in papers}
-    slopes = {storable(picture): slope for picture, slope in slopes.items()}
-    for (run, time), rows in groupby(history.changes(_TREND_RUNS), key=lambda row: row[:2]):
-        changes: dict[str, dict[str, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
-        for _, _, name, picture, metric, change in rows:
-            changes[name][picture][metric] = change
-        for name, by_picture in changes.items():
-            drift = _over_pictures(by_picture, slopes)
-            if GRADE in drift:
-                by_name[name].trend.append(TrendPoint(run, time, drift[GRADE]))
-            if run == history.run:
-                by_name[name].drift = drift
-    return [alert for paper in by_name.values() for alert in _alerts(paper, study)]
-
-
-def _over_pictures(changes: Mapping[str, Mapping[str, float]], slopes: _Slopes) -> dict[str, float]:
-    gathered = defaultdict(list)
-    for picture, by_metric in changes.items():
-        for metric, change in by_metric.items():
-            gathered[metric].append(change)
-        if picture in slopes and slopes[picture].keys() <= by_metric.keys():
-            gathered[GRADE].append(sum(slope * by_metric[name] for name, slope in slopes[picture].items()))
-    return {name: fmean(values) for name, values in gathered.items()}
-
-
-def _alerts(paper: PaperGrade, study: LoadedStudy) -> list[Alert]:
+def track_drift(study: LoadedStudy, papers: Iterable[PaperGrade], trends: Mapping[str, Trend]) -> list[Alert]:
+    """Fills in each paper's `drift`, `trend` and `charts`."""
     alerts = []
+    for paper in papers:
+        if trend := trends.get(paper.paper):
+            _describe(paper, trend)
+        past_limits = list(_past_limits(paper, trend, study))
+        limited = {alert.quantity for alert in past_limits}
+        alerts += past_limits
+        alerts += [alert for alert in _off_charts(paper, trend) if alert.quantity not in limited]
+    return alerts
+
+
+def _known(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _describe(paper: PaperGrade, trend: Trend) -> None:
+    paper.drift = {name: float(each[-1]) for name, each in trend.changes.items() if math.isfinite(each[-1])}
+    for place in trend.shown:
+        batch, change = trend.batches[place], _known(trend.changes[GRADE][place])
+        if change is not None:
+            run, time = max(sheet.first_run for sheet in batch.sheets), f"{batch.date}T00:00:00+00:00"
+            grade = _known(trend.values[GRADE][place])
+            paper.trend.append(TrendPoint(run, time, change, batch.date, grade, batch.lots))
+    paper.charts = {
+        name: ChartLimits(*(_known(each[-1]) for each in chart[:4])) for name, chart in trend.charts.items()
+    }
+
+
+def _subject(paper: PaperGrade, quantity: str) -> str:
+    return f"the control's {noun(quantity)}" if paper.is_control else f"its {noun(quantity)}"
+
+
+def _past_limits(paper: PaperGrade, trend: Trend | None, study: LoadedStudy) -> Iterator[Alert]:
     for quantity, limit in study.limits(is_control=paper.is_control).items():
         change = paper.drift.get(quantity)
         if change is None and paper.is_control:
-            text = f"the control has no {quantity} in this run, so the bench is unchecked"
-            alerts.append(Alert(paper.paper, quantity, None, limit, text))
-        elif change is not None and abs(change) > limit:
-            subject = f"the control's {quantity}" if paper.is_control else f"its {quantity}"
-            verb = "risen" if change > 0 else "fallen"
-            text = f"{subject} has {verb} by {abs(change):.3g} since its baseline, and the limit is {limit:g}"
-            alerts.append(Alert(paper.paper, quantity, change, limit, text))
-    return alerts
+            text = f"the control has no {noun(quantity)} in this run, so the bench is unchecked"
+            yield Alert(paper.paper, quantity, None, limit, text, "control")
+        elif trend and change is not None and abs(change) > limit:
+            text = (
+                f"{_subject(paper, quantity)} has {'risen' if change > 0 else 'fallen'} by "
+                f"{amount(quantity, abs(change), limit)} since its baseline, "
+                f"and the limit is {limit_text(quantity, limit)}"
+            )
+            since = trend.since(math.copysign(1, change) * trend.changes[quantity] > limit)
+            yield Alert(paper.paper, quantity, change, limit, text, "drift", since)
+
+
+def _off_charts(paper: PaperGrade, trend: Trend | None) -> Iterator[Alert]:
+    if trend is None:
+        return
+    for name, chart in trend.charts.items():
+        if side := chart.signal[-1]:
+            value, centre = float(trend.values[name][-1]), float(chart.centre[-1])
+            limit = float((chart.high if side > 0 else chart.low)[-1])
+            how = (
+                f"past its control limit of {number(limit, value)}"
+                if side * (value - limit) > 0
+                else "and has stayed away for longer than its own scatter explains"
+            )
+            text = (
+                f"{_subject(paper, name)} has {'risen' if side > 0 else 'fallen'} "
+                f"from a usual {number(centre, value)} to {amount(name, value, centre, limit)}, {how}"
+            )
+            since = trend.since(chart.signal == side)
+            yield Alert(paper.paper, name, value - centre, abs(limit - centre), text, "chart", since)

@@ -1,43 +1,27 @@
-"""The record of every run, and the baselines that drift is measured from."""
+"""The record of every run and every sheet, and the baselines that drift is measured from."""
 
+import json
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from pipeline.grading.nightly.captures import Batch, Capture, distinct
 from pipeline.grading.nightly.database import open_database, storable
+from pipeline.grading.nightly.history_schema import FORMAT, SCHEMA, VERSION, upgrade
 from pipeline.grading.nightly.measuring import Measured
 from pipeline.grading.results import Alert, PaperGrade
+from pipeline.grading.study.dates import local_date
 from rig.errors import InputError
 from rig.formats.stored import Provenance, to_json
 
 HISTORY_NAME = "history.sqlite"
-FORMAT, VERSION = "printrig-history", 1
 
-_SCHEMA = """
-CREATE TABLE runs (run INTEGER PRIMARY KEY, time TEXT NOT NULL, provenance TEXT NOT NULL);
-CREATE TABLE grades (run INTEGER NOT NULL, paper TEXT NOT NULL, rank INTEGER,
-                     grade REAL, low REAL, high REAL);
-CREATE TABLE alerts (run INTEGER NOT NULL, paper TEXT NOT NULL, quantity TEXT NOT NULL,
-                     change REAL, allowed REAL);
-CREATE TABLE sheets (sha256 TEXT PRIMARY KEY, first_run INTEGER NOT NULL);
-CREATE TABLE readings (run INTEGER, paper TEXT, picture TEXT, metric TEXT, basis TEXT, value REAL NOT NULL,
-                       PRIMARY KEY (run, paper, picture, metric));
-CREATE TABLE baselines (run INTEGER, paper TEXT, picture TEXT, metric TEXT, basis TEXT, value REAL NOT NULL,
-                        PRIMARY KEY (paper, picture, metric, basis));
-"""
-_CHANGES = """
-SELECT past.run, time, past.paper, past.picture, past.metric, past.value - baselines.value
-FROM readings AS past
-JOIN runs ON runs.run = past.run
-JOIN baselines USING (paper, picture, metric, basis)
-JOIN readings AS latest ON latest.run = :run AND latest.paper = past.paper AND latest.picture = past.picture
-    AND latest.metric = past.metric AND latest.basis = past.basis
-WHERE past.run > :run - :count ORDER BY past.run
-"""
+Bases = Mapping[tuple[str, str], str]
+"""For each picture and metric, how it is measured in this run."""
 
 
 class History:
@@ -47,19 +31,29 @@ class History:
         self._connection = connection
         row = provenance.created, to_json(provenance, indent=None)
         self.run = connection.execute("INSERT INTO runs VALUES (NULL, ?, ?)", row).lastrowid or 0
+        self._dates = {
+            run: local_date(time) for run, time in connection.execute("SELECT run, time FROM runs")
+        }
 
-    def add_readings(self, results: Sequence[Measured], *, as_baseline: bool) -> None:
-        """A reading is the mean of the newest sheets, undiluted by old ones. The first is the baseline."""
-        batches: dict[tuple[str, ...], dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for result in (result for result in results if result.values):
-            first_run = self._first_run(result.hashes["test"])
-            names = storable(result.sample.paper), storable(result.sample.picture)
-            for metric, value in result.values.items():
-                batches[*names, metric, result.bases[metric]][first_run].append(value)
-        rows = [(self.run, *key, fmean(by_run[max(by_run)])) for key, by_run in batches.items()]
-        self._connection.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", rows)
-        conflict = "REPLACE" if as_baseline else "IGNORE"
-        self._connection.executemany(f"INSERT OR {conflict} INTO baselines VALUES (?, ?, ?, ?, ?, ?)", rows)
+    def capture(self, result: Measured, file: str) -> Capture:
+        """A sheet whose source gives no date takes that of the run that first saw its content."""
+        sample, sha256 = result.sample, result.hashes.get("test", "")
+        run = self._first_run(sha256) if sha256 else 0
+        uncertainties = {name: details.get("uncertainty") for name, details in result.details.items()}
+        return Capture(
+            paper=sample.paper,
+            picture=sample.picture,
+            date=sample.date or self._dates.get(run, ""),
+            is_dated=bool(sample.date),
+            sequence=sample.sequence if sample.date else run,
+            lot=sample.lot,
+            sha256=sha256,
+            file=file,
+            values=dict(result.values),
+            uncertainties={name: u for name, u in uncertainties.items() if isinstance(u, int | float)},
+            first_run=run,
+            result=result,
+        )
 
     def _first_run(self, sha256: str) -> int:
         self._connection.execute("INSERT OR IGNORE INTO sheets VALUES (?, ?)", (sha256, self.run))
@@ -67,9 +61,91 @@ class History:
             "SELECT first_run FROM sheets WHERE sha256 = ?", (sha256,)
         ).fetchone()[0]
 
-    def changes(self, count: int) -> Iterable[tuple[int, str, str, str, str, float]]:
-        """Run, time, paper, picture, metric and change from the baseline, in the last runs, oldest first."""
-        return self._connection.execute(_CHANGES, {"run": self.run, "count": count})
+    def add_captures(self, listed: Sequence[Capture], bases: Bases) -> list[Capture]:
+        """Gives the earlier sheets of these papers that are not listed, with their values on these bases.
+
+        The listing corrects the record: a sheet that was relabelled, redated or digitized again stands once.
+        """
+        rows = {_row(each) for each in listed if each.values}
+        contents = {each.sha256 for each in listed if each.values}
+        occasions = {(storable(each.paper), *each.moment) for each in listed if each.is_dated}
+        arrivals = {(storable(each.paper), storable(each.picture), each.first_run) for each in listed}
+        names = {storable(name): name for each in listed for name in (each.paper, each.picture)}
+        earlier, outdated = [], []
+        for stored in self._connection.execute("SELECT rowid, * FROM captures").fetchall():
+            number, paper, picture, date, is_dated, sequence, lot, sha256, file, text, first_run = stored
+            if stored[1:] in rows:
+                rows.remove(stored[1:])
+            elif (
+                sha256 in contents
+                or (is_dated and (paper, date, sequence) in occasions)
+                or (not sha256 and (paper, picture, sequence) in arrivals)
+            ):
+                outdated.append((number,))
+            elif paper in names and picture in names:
+                capture = Capture(
+                    names[paper], names[picture], date, is_dated, sequence, lot, sha256, file, {}
+                )
+                capture.first_run = first_run
+                earlier.append(_with_readings(capture, json.loads(text), bases))
+        self._connection.executemany("DELETE FROM captures WHERE rowid = ?", outdated)
+        self._connection.executemany(
+            "INSERT INTO captures VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", sorted(rows)
+        )
+        return [each for each in earlier if each.values]
+
+    def add_readings(
+        self, batches: Mapping[str, Sequence[Batch]], bases: Bases, *, as_baseline: bool
+    ) -> None:
+        """A reading is the mean of the newest sheets, undiluted by old ones. The oldest give the baseline."""
+        known = set(self._connection.execute("SELECT DISTINCT paper, picture FROM baselines"))
+        readings, first = [], []
+        for paper, own in batches.items():
+            readings += self._readings(paper, own[::-1], bases)
+            pictures = {sheet.picture for batch in own for sheet in batch.sheets}
+            if any((storable(paper), storable(picture)) not in known for picture in pictures):
+                first += [row for row in self._readings(paper, own, bases) if row[1:3] not in known]
+            if as_baseline and own:
+                row = self.run, storable(paper), own[-1].date, own[-1].sequence
+                self._connection.execute("INSERT INTO acceptances VALUES (?, ?, ?, ?)", row)
+        self._connection.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", readings)
+        conflict = "REPLACE" if as_baseline else "IGNORE"
+        self._connection.executemany(
+            f"INSERT OR {conflict} INTO baselines VALUES (?, ?, ?, ?, ?, ?)", first + readings
+        )
+
+    def _readings(self, paper: str, batches: Sequence[Batch], bases: Bases) -> list[tuple[Any, ...]]:
+        """Each picture and metric from the first of these batches that has it."""
+        found: dict[tuple[str, str], list[float]] = {}
+        for batch in batches:
+            values = defaultdict(list)
+            for sheet in distinct(batch.sheets):
+                for metric, value in sheet.values.items():
+                    values[sheet.picture, metric].append(value)
+            found = values | found
+        stored = storable(paper)
+        return [
+            (self.run, stored, storable(picture), metric, bases[picture, metric], fmean(values))
+            for (picture, metric), values in found.items()
+        ]
+
+    def baselines(self, bases: Bases) -> dict[tuple[str, str], dict[str, float]]:
+        """For each stored name of a paper and a picture."""
+        current = {(storable(picture), metric, basis) for (picture, metric), basis in bases.items()}
+        found: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        for _, paper, picture, metric, basis, value in self._connection.execute("SELECT * FROM baselines"):
+            if (picture, metric, basis) in current:
+                found[paper, picture][metric] = value
+        return found
+
+    def acceptances(self) -> dict[str, list[tuple[str, int]]]:
+        """For each paper's stored name, the moments of the sheets that were made its baseline."""
+        found = defaultdict(list)
+        for paper, date, sequence in self._connection.execute(
+            "SELECT paper, date, sequence FROM acceptances"
+        ):
+            found[paper].append((date, sequence))
+        return found
 
     def restarted(self) -> list[str]:
         """Metrics whose baselines this run began anew, because they are measured in another way."""
@@ -85,28 +161,73 @@ class History:
 
     def commit(self, papers: Sequence[PaperGrade], alerts: Sequence[Alert]) -> None:
         self._connection.executemany(
-            "INSERT INTO grades VALUES (?, ?, ?, ?, ?, ?)",
-            [(self.run, storable(each.paper), each.rank, each.grade, each.low, each.high) for each in papers],
+            "INSERT INTO grades VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            [
+                (self.run, storable(p.paper), p.rank, p.grade, p.low, p.high, p.verdict, p.date)
+                for p in papers
+            ],
         )
         self._connection.executemany(
-            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?)",
-            [(self.run, storable(each.paper), each.quantity, each.change, each.limit) for each in alerts],
+            "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?, ?)",
+            [
+                (self.run, storable(a.paper), a.quantity, a.change, a.limit, a.kind, storable(a.message))
+                for a in alerts
+            ],
         )
         self._connection.commit()
 
 
+def _row(capture: Capture) -> tuple[Any, ...]:
+    bases = capture.result.bases if capture.result else {}
+    readings = {
+        name: (bases[name], value, capture.uncertainties.get(name)) for name, value in capture.values.items()
+    }
+    return (
+        storable(capture.paper),
+        storable(capture.picture),
+        capture.date,
+        capture.is_dated,
+        capture.sequence,
+        storable(capture.lot),
+        capture.sha256,
+        storable(capture.file),
+        json.dumps(readings, separators=(",", ":")),
+        capture.first_run,
+    )
+
+
+def _with_readings(capture: Capture, readings: Mapping[str, Sequence[Any]], bases: Bases) -> Capture:
+    for name, (basis, value, uncertainty) in readings.items():
+        if bases.get((capture.picture, name)) == basis:
+            capture.values[name] = value
+            if uncertainty is not None:
+                capture.uncertainties[name] = uncertainty
+    return capture
+
+
 @contextmanager
-def open_history(folder: Path) -> Iterator[sqlite3.Connection]:
+def open_history(folder: Path, *, may_upgrade: bool = True) -> Iterator[sqlite3.Connection]:
     advice = "Restore it from a backup, or move it away to start a new history."
-    with open_database(folder / HISTORY_NAME, FORMAT, VERSION, _SCHEMA, advice=advice) as connection:
+    with open_database(
+        folder / HISTORY_NAME,
+        FORMAT,
+        VERSION,
+        SCHEMA,
+        advice=advice,
+        upgrade=upgrade if may_upgrade else None,
+    ) as connection:
         yield connection
 
 
 def read_grades(folder: Path | str) -> list[dict[str, Any]]:
-    """Each run's grades as they were reported: `run`, `time`, `paper`, `rank`, `grade`, `low` and `high`."""
+    """Each run's grades as they were reported. It changes nothing in `folder`.
+
+    A row has `run`, `time`, `paper`, `rank`, `grade`, `low` and `high`, and, unless the history is of format
+    version 1, the `verdict` and the `date` of the paper's newest sheets. What is not known is None.
+    """
     if not Path(folder, HISTORY_NAME).is_file():
         raise InputError(f"has no {HISTORY_NAME}", source=folder)
-    with open_history(Path(folder)) as connection:
+    with open_history(Path(folder), may_upgrade=False) as connection:
         connection.row_factory = sqlite3.Row
         query = "SELECT * FROM (SELECT run, time FROM runs) JOIN grades USING (run) ORDER BY grades.rowid"
         return [dict(row) for row in connection.execute(query)]

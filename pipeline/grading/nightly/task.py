@@ -16,6 +16,8 @@ class Task:
     settings: dict[str, Any]
     metrics: list[str]
     software: str = __version__
+    places: list[str] = field(default_factory=list)
+    """The metrics whose worst place is to be cut out."""
 
 
 @dataclass
@@ -28,6 +30,8 @@ class Outcome:
     """What the file says of itself, and where the print was found."""
     crops: dict[str, str] = field(default_factory=dict)
     original_crops: dict[str, str] = field(default_factory=dict)
+    places: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each of the task's `places` that has a map: what `draw_place` gives."""
 
     @classmethod
     def of_failure(cls, metrics: Sequence[str], cause: str, *, is_passing: bool = True) -> "Outcome":

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.grading.nightly.cache import content_files, joined_hash
-from pipeline.grading.nightly.crops import choose_windows, draw_crops
+from pipeline.grading.nightly.crops import choose_windows, draw_crops, draw_place, worst_window
 from pipeline.grading.nightly.task import Outcome, Task
 from pipeline.metrics.measuring import Measurement, measure
 from pipeline.metrics.original import Original, load_original
+from pipeline.metrics.registry import find_metric
 from pipeline.metrics.settings import Settings
 from rig.errors import InputError, blame
 from rig.formats.files import RAW_SUFFIXES
@@ -99,7 +100,7 @@ def _file_facts(test: Picture) -> dict[str, Any]:
 
 def _measure_into(outcome: Outcome, original: Original, test: Picture, task: Task, names: list[str]) -> None:
     try:
-        _record(outcome, measure(original, test, names))
+        _record(outcome, measure(original, test, names), task.places)
     except InputError as error:
         outcome.scores |= Outcome.of_failure(names, _explain(error, task)).scores
     except Exception as error:
@@ -111,7 +112,7 @@ def _measure_into(outcome: Outcome, original: Original, test: Picture, task: Tas
                 _measure_into(outcome, original, test, task, [name])
 
 
-def _record(outcome: Outcome, measurement: Measurement) -> None:
+def _record(outcome: Outcome, measurement: Measurement, places: list[str]) -> None:
     own = {name: [f"{name}: {text}" for text in score.warnings] for name, score in measurement.scores.items()}
     shared = [text for text in measurement.warnings if not any(text in texts for texts in own.values())]
     for name, score in measurement.scores.items():
@@ -130,6 +131,14 @@ def _record(outcome: Outcome, measurement: Measurement) -> None:
         windows = original.memo("windows", lambda: choose_windows(original.picture))
         outcome.original_crops = original.memo("crops", lambda: draw_crops(original.picture, windows))
     outcome.crops = draw_crops(pair.cropped, windows)
+    for name in places:
+        if name in measurement.scores and (damage := measurement.scores[name].map) is not None:
+            window = worst_window(
+                damage, original.shape, None if find_metric(name).needs == "features" else pair.covered
+            )
+            if window:
+                picture = original.picture if original.has_pixels else None
+                outcome.places[name] = draw_place(pair.cropped, picture, window)
 
 
 def _serve() -> None:

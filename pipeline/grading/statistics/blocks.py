@@ -5,11 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from pipeline.grading.statistics.student import critical_t, two_sided_p
+from pipeline.grading.statistics.student import coarse, critical_t, two_sided_p
 
 CONFIDENCE = 0.95
 FEW_DEGREES = 4
 """With fewer degrees of freedom, an interval is too wide to be of much use."""
+# Variances from a few sheets differ this much by chance.
+_ALIKE_VARIANCES = 2
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Cells:
     counts: np.ndarray
     sheet_variance: float
     sheet_freedom: int
+    sheet_squares: np.ndarray
+    """For each paper, the sum of its sheets' squared distances from their cells' means."""
 
     @classmethod
     def of(
@@ -33,7 +37,8 @@ class Cells:
         np.add.at(sums, places, values)
         means = np.divide(sums, counts, out=np.full(shape, np.nan), where=counts > 0)
         freedom = len(values) - int(np.count_nonzero(counts))
-        return cls(means, counts, float(np.sum((values - means[places]) ** 2)) / max(freedom, 1), freedom)
+        squares = np.bincount(places[0], (values - means[places]) ** 2, shape[0])
+        return cls(means, counts, float(squares.sum()) / max(freedom, 1), freedom, squares)
 
 
 @dataclass(frozen=True)
@@ -75,12 +80,13 @@ def _additive(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def compare_in_blocks(
-    cells: Cells, *, is_scaled: bool = False, kept_offsets: np.ndarray | None = None
+    cells: Cells, *, is_scaled: bool = False, kept_offsets: np.ndarray | None = None, is_uneven: bool = False
 ) -> BlockComparison:
     """Every picture weighs the same, however many sheets it has.
 
     `is_scaled` says that each picture was scaled to its own range, which costs it a degree of freedom.
     `kept_offsets`, where not NaN, replace the estimated ones, so that more papers do not move these means.
+    `is_uneven` allows, in the p-values, for papers that scatter more than the others.
     """
     known = linked(np.isfinite(cells.means))
     rows, columns = known.sum(axis=1) > 0, known.sum(axis=0) > 0
@@ -113,14 +119,50 @@ def compare_in_blocks(
     if freedom < 1 or np.sqrt(variance) <= 1e-9 * np.nanmax(np.abs(table)):
         return BlockComparison(means, offsets, margins, p_values, None, 0)
     margins[rows] = critical_t(CONFIDENCE, freedom) * np.sqrt(variance * np.diag(covariance))
-    p_values[np.ix_(rows, rows)] = _pairwise(means[rows], variance * covariance, freedom)
+    own = None
+    if is_uneven and error_from == "pictures":
+        shown = np.isfinite(table).sum(axis=1)
+        # The offsets take up a share of each paper's residuals.
+        own = np.nansum(residuals**2, axis=1) * (shown - 1).sum() / freedom, shown - 1
+    elif is_uneven:
+        weights = np.nanmean(1 / np.where(known, cells.counts, np.nan)[rows], axis=1)
+        own = cells.sheet_squares[rows] * weights, np.maximum(cells.counts[rows] - 1, 0).sum(axis=1)
+    p_values[np.ix_(rows, rows)] = _pairwise(means[rows], covariance, variance, freedom, own)
     return BlockComparison(means, offsets, margins, p_values, error_from, freedom)
 
 
-def _pairwise(means: np.ndarray, covariance: np.ndarray, freedom: int) -> np.ndarray:
+def _uneven(squares: np.ndarray, freedoms: np.ndarray, pooled: float, freedom: int) -> np.ndarray:
+    """Each paper's variance and its degrees of freedom, from its own sum of squares and the pool.
+
+    A paper takes its own variance where that is the larger, so none is easier to tell apart than the pool
+    makes it. The further it stands out from the rest, the less their degrees of freedom count for it.
+    """
+    own = squares / np.maximum(freedoms, 1)
+    rest = (squares.sum() - squares) / np.maximum(freedoms.sum() - freedoms, 1)
+    variances = np.maximum(own, pooled)
+    excess = np.maximum(own - _ALIKE_VARIANCES * rest, 0) / variances
+    return np.array([variances, 1 / np.maximum(excess**2 / np.maximum(freedoms, 1), 1 / freedom)])
+
+
+def _pairwise(
+    means: np.ndarray,
+    covariance: np.ndarray,
+    variance: float,
+    freedom: int,
+    own: tuple[np.ndarray, np.ndarray] | None,
+) -> np.ndarray:
+    """`covariance` is for a variance of 1. `own` has each paper's sum of squares and degrees of freedom."""
     first, second = np.triu_indices(len(means), 1)
-    errors = np.sqrt(covariance[first, first] + covariance[second, second] - 2 * covariance[first, second])
-    single = two_sided_p((means[first] - means[second]) / errors, freedom)
+    spans = np.sqrt(covariance[first, first] + covariance[second, second] - 2 * covariance[first, second])
+    distances = (means[first] - means[second]) / spans
+    single = two_sided_p(distances / np.sqrt(variance), freedom)
+    if own is not None:
+        variances, freedoms = _uneven(*own, variance, freedom)
+        joint, doubts = variances[first] + variances[second], variances**2 / freedoms
+        rungs = coarse(joint**2 / (doubts[first] + doubts[second]))  # Welch and Satterthwaite
+        for rung in np.unique(rungs).tolist():
+            at = rungs == rung
+            single[at] = np.maximum(single[at], two_sided_p(distances[at] / np.sqrt(joint[at] / 2), rung))
     order = np.argsort(single)
     holm = np.minimum(np.maximum.accumulate(single[order] * np.arange(len(order), 0, -1)), 1)
     p_values = np.ones((len(means),) * 2)

@@ -11,7 +11,8 @@ from rig.errors import InputError
 from rig.formats.files import RAW_SUFFIXES, is_clutter, natural_order
 from rig.limits import MAX_STUDY_SAMPLES, check_growing
 
-_FIELDS = ("paper", "picture", "sheet")
+_FIELDS = ("paper", "picture", "sheet", "date", "lot")
+_DATE = r"\d{4}-\d\d-\d\d|\d{8}"
 _TOKEN = re.compile(r"(\{[^{}]*\}|\*+)")
 _SAMPLE_SUFFIXES = RAW_SUFFIXES | {".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".webp", ".heic"}
 
@@ -48,15 +49,21 @@ def _expression(part: str, pictures: Sequence[str]) -> re.Pattern[str]:
         elif token.startswith("*"):
             pieces.append(".*")
         elif name not in _FIELDS:
-            raise InputError(f"a pattern has no field {token}", advice="Use {paper}, {picture} and {sheet}.")
+            advice = "Use {paper}, {picture}, {sheet}, {date} and {lot}."
+            raise InputError(f"a pattern has no field {token}", advice=advice)
         elif name in used:
             pieces.append(f"(?P={name})")
         else:
             # Of `{paper}_{sheet}`, the paper takes all but the last underscore.
-            forms = {"picture": names, "sheet": ".+?", "paper": ".+?" if "{picture}" in part else ".+"}
-            pieces.append(f"(?P<{name}>{forms[name]})")
+            forms = {"picture": names, "date": _DATE, "paper": ".+?" if _is_fenced(part) else ".+"}
+            pieces.append(f"(?P<{name}>{forms.get(name, '.+?')})")
             used.add(name)
     return re.compile("".join(pieces), re.IGNORECASE | re.DOTALL)
+
+
+def _is_fenced(part: str) -> bool:
+    """Whether a field of fixed form ends the paper's name, with no lot in between."""
+    return "{picture}" in part and not re.search(r"\{paper\}[^{]*\{lot\}", part)
 
 
 def _composed(text: str) -> str:

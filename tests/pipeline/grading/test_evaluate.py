@@ -217,7 +217,7 @@ def test_a_newer_or_damaged_history_is_refused_and_kept(lab, printrig):
     evaluate(lab.path, lab.out)
     history = lab.out / "history.sqlite"
     with sqlite3.connect(history) as connection:
-        connection.execute("UPDATE about SET version = 2")
+        connection.execute("UPDATE about SET version = version + 1")
     connection.close()
     assert "Upgrade printrig" in printrig(*lab.command).err
     history.write_bytes(b"not a database" * 100)

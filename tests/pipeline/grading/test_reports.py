@@ -72,13 +72,14 @@ def test_the_study_report_in_a_browser(reported):
     probe.write_text(report.read_text("utf-8").replace("Content-Security-Policy", "x") + PROBE, "utf-8")
     page = Page(browse(probe, "--dump-dom", "--window-size=1100,900"))
     assert dict(page.tags)["body"]["data-probe"] == '{"broken":0,"overflows":false}'
-    sections = ["Ranking", "The prints beside their originals", "Attributes", "Curves", "Trends", "Failures"]
+    sections = ["Ranking", "Each paper", "Attributes", "The prints side by side", "Curves"]
     assert page.within("h2") == [*sections, "Notes on samples", "Provenance"]
     assert any("own texture" in text for text in page.within("li"))
     assert list(dict.fromkeys(text for text in page.within("td") if text in NAMES)) == NAMES
+    assert set(NAMES) <= set(page.within("h3"))
     assert page.within("h1") == NAMES[:1] and "x" not in page.within("b")
     assert any(text.startswith("≥ 2.5") for text in page.within("td"))
-    assert sum(tag == "img" for tag, _ in page.tags) == 3 * (2 + 7)
+    assert sum(tag == "img" for tag, _ in page.tags) == 3 * 4 + 2 * (2 + 7)
     assert all(each.get("src", each.get("href", "#")).startswith(("data:", "#")) for _, each in page.tags)
     browse(report, f"--print-to-pdf={reported.folder / 'report.pdf'}")
     assert 2 <= (reported.folder / "report.pdf").read_bytes().count(b"/Type /Page\n") <= 5

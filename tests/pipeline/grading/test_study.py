@@ -87,7 +87,7 @@ def test_namesake_pictures_with_other_originals_are_kept_apart(lab, in_process):
 def test_the_built_in_studies_and_models_load():
     studies, models = (sorted(builtin_config(kind).glob("*.yaml")) for kind in ("studies", "models"))
     assert all(load_study(path).metrics for path in studies) and all(
-        load_model(path).weights for path in models
+        load_model(path).attributes for path in models
     )
     assert studies and models
 

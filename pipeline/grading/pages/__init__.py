@@ -1,0 +1,1 @@
+"""The pages of a night: its report, and the certificates of its lots."""

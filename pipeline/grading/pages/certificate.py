@@ -1,0 +1,122 @@
+"""The one-page certificate of a lot."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.grading.night import Night
+from pipeline.grading.nightly.captures import Batch, Capture, batches_of, distinct
+from pipeline.grading.pages.properties import checked_property, measured_properties, points_lost
+from pipeline.grading.results import CERTIFICATES_NAME, Verdict
+from pipeline.grading.study.config import GRADE
+from pipeline.grading.verdicts import check_sheets, explain, mean_losses, worst
+from pipeline.grading.wording import count
+from pipeline.report.page import render_page
+from rig.capture.journal import digest
+from rig.formats.atomic import write_text
+
+_MOST_NAME_CHARACTERS = 24
+
+
+@dataclass(frozen=True)
+class Certificate:
+    paper: str
+    lot: str
+    date: str
+    verdict: Verdict | None
+    file: str
+    """From the output folder."""
+    body: str
+    """HTML, for its own file and for the report."""
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "body"}
+
+
+def issue_certificates(out: Path, night: Night) -> list[Certificate]:
+    """Writes and gives those of the lots among the newest sheets. An earlier lot's stays as it was issued."""
+    current = []
+    for paper in night.evaluation.papers:
+        lots = defaultdict(list)
+        for sheet in night.listed.get(paper.paper, ()):
+            lots[sheet.lot].append(sheet)
+        for lot in filter(None, sorted(lots)):
+            path = out / _file_name(paper.paper, lot)
+            if lot not in paper.lots and path.exists():
+                continue
+            if batches := batches_of(lots[lot]):
+                certificate = _certificate(night, paper.paper, lot, batches)
+                page = render_page("certificate.html", certificate=certificate)
+                if not path.is_file() or path.read_bytes() != page.encode("utf-8", "backslashreplace"):
+                    write_text(path, page)
+                current += [certificate] * (lot in paper.lots)
+    return current
+
+
+def _file_name(paper: str, lot: str) -> str:
+    """Names that had to be changed or cut get a digest, so that no two lots share a file."""
+    parts = [re.sub(r"[\W_]+", "-", name)[:_MOST_NAME_CHARACTERS].strip("-") for name in (paper, lot)]
+    parts += [digest(paper, lot)[:8]] * (parts != [paper, lot])
+    return f"{CERTIFICATES_NAME}/{'_'.join(parts)}.html"
+
+
+def _certificate(night: Night, paper: str, lot: str, batches: Sequence[Batch]) -> Certificate:
+    study, batch = night.study, batches[-1]
+    sheets, checks = (
+        distinct(each for each in batch.sheets if each.values),
+        check_sheets(study, paper, batch.sheets),
+    )
+    verdict, specified = worst(check.verdict for check in checks), study.specified(paper)
+    results = [each.result for each in sheets if each.result]
+    others = [
+        name for name in (GRADE, *study.metrics) if name not in specified and name not in study.only_beside
+    ]
+    sessions = {result.sample.session for result in results}
+    errors = [night.sessions[each].verification["delta_e00"] for each in sessions if each]
+    body = render_page(
+        "certificate_body.html",
+        study=study,
+        paper=paper,
+        lot=lot,
+        batch=batch,
+        sheets=sheets,
+        pictures=sorted({each.picture for each in sheets}),
+        earlier=sorted({each.date for each in batches} - {batch.date}),
+        verdict=verdict,
+        reasons=[explain(check) for check in checks if check.verdict != "pass"],
+        properties=[*map(checked_property, checks), *measured_properties(study, sheets, others)],
+        losses=points_lost(study, mean_losses(sheets)) if study.model.curves else [],
+        reservations=[*_doubts(night, paper, lot, batch.sheets), *_bench_doubts(night, batch.date)],
+        is_simulated=any(result.facts.get("simulated") for result in results),
+        verification=max((each["mean"] for each in errors if each), default=None),
+        fingerprint=digest(sorted(each.sha256 for each in sheets)),
+    )
+    return Certificate(paper, lot, batch.date, verdict, _file_name(paper, lot), body)
+
+
+def _doubts(night: Night, paper: str, lot: str, sheets: Sequence[Capture]) -> Iterator[str]:
+    results = [each.result for each in sheets if each.result]
+    lacking = sum(
+        (each.paper, each.lot) == (paper, lot) and each.date >= sheets[0].date for each in night.lapses
+    )
+    if lacking := lacking + sum(bool(result.failures) for result in results):
+        yield f"{count(lacking, 'sheet')} of this lot went unmeasured, wholly or in part."
+    if marked := [result.sample for result in results if result.sample.marks]:
+        yield f"The capture of {count(len(marked), 'sheet')} is doubted: {marked[0].marks[0]}."
+
+
+def _bench_doubts(night: Night, date: str) -> Iterator[str]:
+    limits = night.study.limits(is_control=True)
+    for control in night.study.config.controls:
+        trend = night.trends.get(control)
+        places = [place for place, batch in enumerate(trend.batches if trend else ()) if batch.date == date]
+        if not trend or not places:
+            yield f"The control {control} was not measured on that date, so the bench was unchecked."
+        elif any(chart.signal[places[-1]] for chart in trend.charts.values()) or any(
+            abs(trend.changes[name][places[-1]]) > limit for name, limit in limits.items()
+        ):
+            yield f"The control {control} was outside its limits on that date, so the bench may have moved."
