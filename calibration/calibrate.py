@@ -121,7 +121,8 @@ def _calibrate_scanner(
     device, stray_light = _coding_device(patches, gamma), None
     if targets is not None:
         patches, stray_light = correct_scanned(patches, scan, device.gamma, dpi, targets)
-    profile = train(with_origin(patches, [InputFile.of(path)], []), device, options, progress)
+    warnings = [f"{path}: {warning}" for warning in scan.warnings]
+    profile = train(with_origin(patches, [InputFile.of(path)], warnings), device, options, progress)
     return replace(profile, stray_light=stray_light)
 
 

@@ -12,6 +12,7 @@ from calibration.stray_light.model import Kind, StrayLight
 from calibration.stray_light.removal import Remover
 from calibration.stray_light.surround import Surround
 from rig.errors import InputError, blame
+from rig.formats.rasters import Dpi
 from rig.formats.raw import is_bracket
 from rig.formats.stored import InputFile
 from rig.radiance.bracket import Capture, MergeOptions, open_bracket
@@ -30,7 +31,7 @@ class Source:
     warnings: list[str]
     capture: Capture | None = None
     flat_capture: Capture | None = None
-    dpi: float | None = None
+    dpi: Dpi | None = None
     bits: int = 32
     """Of a scan's samples, or of the floats that a bracket is merged to."""
     stray_light: StrayLight | None = None
@@ -74,20 +75,20 @@ def open_source(
         scan.samples.shape[1],
         band,
         [InputFile.of(path)],
-        [],
-        dpi=dpi or scan.dpi,
+        [f"{path}: {warning}" for warning in scan.warnings],
+        dpi=dpi or scan.dpi or scan.dpi_xy,
         bits=8 * scan.samples.itemsize,
     )
     if (stray_light := _correction(profile, "scanner")) is None:
         return source
     assert stray_light.dpi is not None
-    dpi = None if stray_light.dpi_is_guessed else source.dpi
-    if dpi is None and not stray_light.dpi_is_guessed:
+    stated = None if stray_light.dpi_is_guessed else source.dpi
+    if stated is None and not stray_light.dpi_is_guessed:
         source.warnings.append(
-            f"{path}: does not state its resolution, so stray light is corrected as for the chart's "
-            f"{stray_light.dpi:g} dpi. --dpi gives it"
+            f"{path}: does not state its resolution, so stray light is corrected as if it were the chart's. "
+            "--dpi gives it"
         )
-    surround = Surround.of_scan(scan, Device(gamma=profile.device.gamma).linear, dpi or stray_light.dpi)
+    surround = Surround.of_scan(scan, Device(gamma=profile.device.gamma).linear, stated or stray_light.dpi)
     return _without_stray_light(source, stray_light, surround)
 
 

@@ -17,7 +17,7 @@ from rig.colorimetry import D50_XYZ, lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.atomic import refuse_to_replace_inputs
 from rig.formats.disk_space import check_free_space, describe_size
-from rig.formats.rasters import check_suffix, encode_lab16, lab_tiff, reflectance_cube, rgb_tiff
+from rig.formats.rasters import Dpi, check_suffix, encode_lab16, lab_tiff, reflectance_cube, rgb_tiff
 from rig.formats.stored import Provenance
 from rig.parallel import map_bands
 from rig.progress import Progress, no_progress
@@ -84,7 +84,7 @@ def digitize(
     wavelengths_nm = _cube_wavelengths(profile, spectral_step_nm) if spectral else np.empty(0)
     relight, white_xyz = _relighting(profile, illuminant)
     source = open_source(path, profile, flat=flat, merge=merge, dpi=dpi)
-    rows, columns, dpi = source.rows, source.columns, dpi or source.dpi
+    rows, columns, resolution = source.rows, source.columns, dpi or source.dpi
     record = _record(source, profile, merge)
     cube_bytes = 4 * len(wavelengths_nm) * rows * columns
     sizes = (3 * bits // 8 * rows * columns, cube_bytes, 6 * rows * columns)
@@ -100,12 +100,12 @@ def digitize(
     with ExitStack() as files:
         description = record | {"illuminant": illuminant.upper()}
         lab_writer = files.enter_context(
-            lab_tiff(outputs[0], rows, columns, description, bits=bits, dpi=dpi, white_xyz=white_xyz)
+            lab_tiff(outputs[0], rows, columns, description, bits=bits, dpi=resolution, white_xyz=white_xyz)
         )
         extras = (
             [_cube_output(files, Path(spectral), source, profile, wavelengths_nm, record)] if spectral else []
         )
-        extras += [_linear_output(files, Path(linear), source, profile, record, dpi)] if linear else []
+        extras += [_linear_output(files, Path(linear), source, profile, record, resolution)] if linear else []
         finished, bands, in_turn = count(1), -(-rows // BAND_ROWS), threading.Lock()
 
         def convert(start: int, stop: int) -> tuple[int, int, int, int]:
@@ -194,7 +194,7 @@ def _cube_output(
 
 
 def _linear_output(
-    files: ExitStack, path: Path, source: Source, profile: Profile, record: dict[str, Any], dpi: float | None
+    files: ExitStack, path: Path, source: Source, profile: Profile, record: dict[str, Any], dpi: Dpi | None
 ) -> _Output:
     writer = files.enter_context(rgb_tiff(path, source.rows, source.columns, record, icc_bytes(profile), dpi))
     return lambda start, rgb, lab: writer.write(start, np.rint(65535 * np.clip(rgb, 0, 1)).astype(np.uint16))

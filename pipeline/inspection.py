@@ -140,6 +140,7 @@ def _image(path: Path, head: bytes) -> Inspection | None:
         "samples": str(picture.device.dtype),
         "converted_by_icc_profile": picture.profile is not None,
         "dpi": picture.dpi,
+        "dpi_xy": picture.dpi_xy,
         "mean_lab": lab.mean(axis=0, dtype=float).round(2).tolist(),
     }
     warnings = [f"{path.name}: {warning}" for warning in picture.warnings]

@@ -19,6 +19,8 @@ _LEAST_CHART_NOISE = 0.03
 _PRINT_UNEVENNESS, _DARK_NOISE = 0.003, 0.0001
 """How far two patches of one ink differ at the least: in proportion, and in reflectance."""
 _MOST_SPECTRAL_TERMS = 10
+_FLAT_BLACK_DOUBT, _LEAK_PER_CHROMA = 0.015, 0.012
+"""As shares of the darkest patch's luminance."""
 
 
 @dataclass(frozen=True)
@@ -152,9 +154,12 @@ def read_black(
     xyz, level = lab_to_xyz(lab), chart.rgb.mean(axis=1)
     chroma, darkest = np.hypot(lab[:, 1], lab[:, 2]), lab[:, 0].argmin()
     terms, metamerism = xyz, 0.001 * chroma
+    leak = 0.0
     if reflectance is None:
-        # A camera is linear in XYZ only for flat spectra, and a tinted black is far from flat.
-        doubt = float(np.hypot(doubt, xyz[darkest, 1] * (0.015 + 0.012 * chroma[darkest])))
+        # A camera is linear in XYZ only for flat spectra. A tinted black is far from flat: it reflects
+        # between and beyond its dyes' bands, where a camera sees more than the eye.
+        leak = _LEAK_PER_CHROMA * chroma[darkest] * xyz[darkest, 1]
+        doubt = float(np.linalg.norm([doubt, leak, _FLAT_BLACK_DOUBT * xyz[darkest, 1]]))
     else:
         relative = reflectance / (np.abs(reflectance).max(axis=1, keepdims=True) + 0.01)
         count = int(np.clip(len(lab) // 4, 3, _MOST_SPECTRAL_TERMS))
@@ -170,4 +175,4 @@ def read_black(
     to_black = solver[-1]
     slopes = chart.slopes(np.zeros(chart.blurs.shape[-1])).mean(axis=1)
     error = np.hypot(np.linalg.norm(to_black * left_out), doubt)
-    return BlackReading(float(to_black @ level), float(error), -to_black @ slopes)
+    return BlackReading(float(to_black @ level - leak), float(error), -to_black @ slopes)

@@ -38,7 +38,7 @@ class StrayLight(BaseModel):
     """A perfect diffuser in the scanner's linear values."""
     usual: tuple[_Weight, _Weight, _Weight] = (0.0, 0.0, 0.0)
     """The share that a scanner added to the chart's patches on average. It is left in every scan."""
-    dpi: _Positive | None = None
+    dpi: _Positive | tuple[_Positive, _Positive] | None = None
     """Of the chart's scan."""
     dpi_is_guessed: bool = False
     delta_e00: tuple[float, float] | None = None

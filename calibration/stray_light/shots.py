@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calibration.charts.locate import ChartFind
 from calibration.patches import PatchSet, with_origin
 from calibration.profile import Device
 from calibration.scans import Scan, read_scan
@@ -16,6 +17,7 @@ from calibration.stray_light.surround import Surround
 from calibration.stray_light.target import TargetPatches, read_target
 from rig.colorimetry import D50_XYZ, lab_to_xyz
 from rig.errors import InputError, blame
+from rig.formats.rasters import Dpi
 from rig.formats.raw import is_bracket
 from rig.formats.stored import InputFile
 from rig.radiance.bracket import Bracket, MergeOptions, open_bracket
@@ -88,19 +90,11 @@ def correct_photographed(
 
 
 def correct_scanned(
-    patches: PatchSet, scan: Scan, gamma: float, dpi: float | None, targets: Sequence[Path]
+    patches: PatchSet, scan: Scan, gamma: float, given_dpi: float | None, targets: Sequence[Path]
 ) -> tuple[PatchSet, StrayLight | None]:
     """`patches` hold the scan's own gamma-coded values, and so does the result."""
     assert patches.find is not None
-    pitch_px = float(np.linalg.norm(patches.find.centres[1] - patches.find.centres[0]))
-    if (
-        dpi is None
-        and scan.dpi
-        and _LIKELY_PITCH_MM[0] < pitch_px / scan.dpi * _MM_PER_INCH < _LIKELY_PITCH_MM[1]
-    ):
-        dpi = scan.dpi
-    is_guessed = dpi is None
-    dpi = dpi or pitch_px * max(patches.grid or ()) / _USUAL_CHART_MM * _MM_PER_INCH
+    dpi, is_guessed = (given_dpi, False) if given_dpi else _resolution(scan, patches.find)
     linear = Device(gamma=gamma).linear
     shots = [_scanned_target(path, linear, dpi, is_guessed) for path in targets]
     outlines, surround = patches.find.outlines[patches.places], Surround.of_scan(scan, linear, dpi)
@@ -109,11 +103,22 @@ def correct_scanned(
     if found is None or not found.applied:
         return corrected, found
     note = (
-        "the scan does not state its resolution, so stray light is corrected rightly only in scans at the "
+        "the scan states no likely resolution, so stray light is corrected rightly only in scans at the "
         "same one. --dpi gives it"
     )
     coded = replace(corrected, rgb=Device(gamma=1 / gamma).linear(corrected.rgb))
     return with_origin(coded, [], [note] if is_guessed else []), found
+
+
+def _resolution(scan: Scan, find: ChartFind) -> tuple[Dpi, bool]:
+    """The scan's own if that gives the patches a likely size, or else a guess; and whether it is a guess."""
+    step_px = find.centres[1] - find.centres[0]
+    if stated := scan.dpi or scan.dpi_xy:
+        pitch_mm = np.linalg.norm(step_px / stated) * _MM_PER_INCH
+        if _LIKELY_PITCH_MM[0] < pitch_mm < _LIKELY_PITCH_MM[1]:
+            return stated, False
+    length_px = float(np.linalg.norm(step_px)) * max(find.chart.rows, find.chart.columns)
+    return length_px / _USUAL_CHART_MM * _MM_PER_INCH, True
 
 
 def _corrected(
@@ -158,12 +163,14 @@ def _photographed_target(
 
 
 def _scanned_target(
-    path: Path, linear: Callable[[np.ndarray], np.ndarray], chart_dpi: float, is_guessed: bool
+    path: Path, linear: Callable[[np.ndarray], np.ndarray], chart_dpi: Dpi, is_guessed: bool
 ) -> _TargetShot:
     with blame(path):
         if is_bracket(path):
             raise InputError("is a RAW bracket, and the chart is a scan")
         scan = read_scan(path)
         patches = read_target(linear(scan.values()), scan.clipped())
-    surround = Surround.of_scan(scan, linear, chart_dpi if is_guessed else scan.dpi or chart_dpi)
+    surround = Surround.of_scan(
+        scan, linear, chart_dpi if is_guessed else scan.dpi or scan.dpi_xy or chart_dpi
+    )
     return _TargetShot.of("scanner", patches, surround, _EVEN_LIGHT, [InputFile.of(path)])

@@ -8,6 +8,7 @@ import numpy as np
 
 from calibration.scans import Scan
 from calibration.stray_light.model import Widths
+from rig.formats.rasters import Dpi
 from rig.radiance.bracket import Bracket
 from rig.radiance.flat import FlatField
 from rig.radiance.overview import overview
@@ -23,8 +24,8 @@ class Surround:
     rgb: np.ndarray
     """The mean linear RGB in square cells, which start at the frame's corner."""
     cell_px: int
-    unit_px: float
-    """The pixels in a unit of the Gaussians' widths."""
+    unit_px: tuple[float, float]
+    """The pixels in a unit of the Gaussians' widths, across and down."""
     flat: np.ndarray
     """What `rgb` has been divided by, to any scale."""
 
@@ -39,13 +40,15 @@ class Surround:
             centres = ((np.arange(count) + 0.5) * cell_px - 0.5 for count in radiance.shape[:2])
             white = flat.at(*centres) * flat.capture.gain_to(bracket.capture)
         diagonal_px = math.hypot(bracket.layout.rows, bracket.layout.columns)
-        return cls((radiance * gain / white).astype(np.float32), cell_px, diagonal_px, white)
+        return cls((radiance * gain / white).astype(np.float32), cell_px, (diagonal_px, diagonal_px), white)
 
     @classmethod
-    def of_scan(cls, scan: Scan, linear: Callable[[np.ndarray], np.ndarray], dpi: float) -> "Surround":
+    def of_scan(cls, scan: Scan, linear: Callable[[np.ndarray], np.ndarray], dpi: Dpi) -> "Surround":
         """`linear` turns the scan's values into linear RGB. Only a few from each cell are read."""
-        samples, px_per_mm = scan.samples, dpi / _MM_PER_INCH
-        cell_px = max(round(_SCAN_CELL_MM * px_per_mm), math.ceil(max(samples.shape[:2]) / _MOST_CELLS))
+        samples, (across, down) = scan.samples, np.broadcast_to(dpi, 2) / _MM_PER_INCH
+        cell_px = max(
+            round(_SCAN_CELL_MM * min(across, down)), math.ceil(max(samples.shape[:2]) / _MOST_CELLS)
+        )
         count, random = min(cell_px, _SAMPLES_ACROSS_CELL), np.random.RandomState(0)
 
         def lines(size: int) -> np.ndarray:
@@ -59,13 +62,13 @@ class Surround:
         for line in range(count):
             sums += linear(replace(scan, samples=samples[rows[line::count]].take(columns, axis=1)).values())
         rgb = sum(sums[:, line::count] for line in range(count)) / np.float32(count**2)
-        return cls(rgb, cell_px, px_per_mm, np.ones_like(rgb))
+        return cls(rgb, cell_px, (across, down), np.ones_like(rgb))
 
     def blurs(self, widths: Widths, *, of_white: bool = False) -> Iterator[np.ndarray]:
         """The frame, or its flat field, blurred by each Gaussian and then its mean, over the flat field."""
         light = (self.flat if of_white else self.rgb * self.flat).astype(np.float32)
         planes = np.ascontiguousarray(np.moveaxis(light, 2, 0))
-        for across, down in np.multiply(widths, self.unit_px / self.cell_px).reshape(-1, 2):
+        for across, down in np.reshape(widths, (-1, 2)) * self.unit_px / self.cell_px:
             blurred = _blurring(light.shape[0], down) @ planes @ _blurring(light.shape[1], across).T
             yield np.moveaxis(blurred, 0, 2) / self.flat
         yield planes.mean(axis=(1, 2)) / self.flat

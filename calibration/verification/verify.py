@@ -113,8 +113,8 @@ def verify_chart(
         | {"bits": [float(source.bits)]}
     )
     warnings = list(result.warnings)
-    if dpi := dpi or source.dpi:
-        measures["sampling_ppi"] = [dpi]
+    if stated := dpi or source.dpi:
+        measures["sampling_ppi"] = np.ravel(stated).tolist()
     if white is not None:
         sheet = open_source(white, profile, flat=flat, dpi=dpi)
         measures |= evenness_measures(profile.to_lab(sheet.whole().rgb[::2, ::2])[..., 0])

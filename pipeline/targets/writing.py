@@ -41,6 +41,7 @@ def write_target(
     dpi: float = 300,
     patches: int = 180,
     seed: int = 0,
+    repeats: bool = True,
 ) -> WrittenTarget:
     """Writes a PNG or TIFF. A chart's layout goes beside it, under the same name with `.yaml`."""
     if path.suffix.lower() not in (".png", ".tif", ".tiff"):
@@ -49,7 +50,7 @@ def write_target(
     mm_per_px = _MM_PER_INCH / dpi
     if kind in ("chart", "colorchecker"):
         printed = (
-            training_chart(patches, width_px=width_px)
+            training_chart(patches, width_px=width_px, repeats=repeats)
             if kind == "chart"
             else colorchecker_chart(width_px=width_px)
         )

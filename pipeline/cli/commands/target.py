@@ -30,16 +30,27 @@ def target(
     seed: Annotated[
         int | None, typer.Option(min=0, help="For picture and dead-leaves: which variant.  [default: 0]")
     ] = None,
+    repeats: Annotated[
+        bool, typer.Option(help="For chart: repeat white, black and greys at several places.")
+    ] = True,
 ) -> None:
     """Write a target to print: a training chart with its layout, a picture, or a test of the rig."""
     from pipeline.targets.writing import write_target
 
     if patches is not None and kind != "chart":
         raise InputError(f"--patches is for chart, not {kind}")
+    if not repeats and kind != "chart":
+        raise InputError(f"--no-repeats is for chart, not {kind}")
     if seed is not None and kind not in ("picture", "dead-leaves"):
         raise InputError(f"--seed is for picture and dead-leaves, not {kind}")
     written = write_target(
-        kind, output, width_mm=width_mm, dpi=dpi, patches=180 if patches is None else patches, seed=seed or 0
+        kind,
+        output,
+        width_mm=width_mm,
+        dpi=dpi,
+        patches=180 if patches is None else patches,
+        seed=seed or 0,
+        repeats=repeats,
     )
     say(
         f"Wrote {output}: {written.width_mm:.0f} × {written.height_mm:.0f} mm at {dpi:g} dpi "
