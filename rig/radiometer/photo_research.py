@@ -1,8 +1,7 @@
 """Photo Research PR-655 and PR-670."""
 
 import re
-import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -93,6 +92,8 @@ class PhotoResearch(Radiometer):
         self._auto_sync = config.sync == "auto"
         self._command = ""
         self._in_mid_command = False
+        self._is_measuring = False
+        self._is_overdue = False
         self.warnings: list[str] = []
         port = config.port or _find_port()
         self._line = SerialLine(config.model.upper(), port, open_port, baud=config.baud, rtscts=False)
@@ -107,29 +108,36 @@ class PhotoResearch(Radiometer):
             raise
 
     def close(self) -> None:
-        with suppress(InstrumentError):
+        with suppress(InstrumentError), closing(self._line):
+            if self._is_measuring:  # a Q that is sent during an exposure may be lost
+                with suppress(GarbledReply):
+                    self._next_line(self._config.reply_timeout_s)
+                self._line.discard(self._quiet_s)
             self._line.send("\rQ" if self._in_mid_command else "Q", self._config.byte_pause_s)
-        self._line.close()
 
     def measure(self) -> Reading:
         unit_code, radiance = self._line.retrying(self._measure, self._quiet_s)
-        conditions = {"unit_code": unit_code, "exposure": ", ".join(self._ask("D13"))}
+        conditions = {"unit_code": unit_code, "exposure": ""}
+        with suppress(InstrumentError):  # a remark is not worth a sound spectrum
+            conditions["exposure"] = ", ".join(self._ask("D13"))
         with blame(self._line.name):
             return Reading(self._wavelengths_nm, radiance, conditions)
 
     def _enter_remote_mode(self) -> None:
         # An instrument that a killed program left in remote mode does not answer PHOTO.
         # If it was also left with half a command, Q may count only once that line is ended.
-        self._command = "PHOTO"
+        timeout_s = self._config.reply_timeout_s
         for leave in ("Q", "\rQ"):
             self._line.send(leave, self._config.byte_pause_s)
             self._line.discard(self._quiet_s)
             self._line.send("PHOTO", self._config.byte_pause_s)
-            if (reply := self._next_line(self._config.reply_timeout_s)) is not None:
-                if not reply.endswith("REMOTE MODE"):
-                    raise self._line.garbled(reply)
+            instead = self._line.await_words("REMOTE MODE", self._line.clock.monotonic() + timeout_s)
+            if instead is None:
+                self._line.discard(self._quiet_s)
                 return
-        raise self._line.silent("PHOTO", self._config.reply_timeout_s)
+            if instead.strip("> \r\n") not in ("", "PHOTO"):
+                raise self._line.garbled(instead.strip())
+        raise self._line.silent("PHOTO", timeout_s)
 
     def _identify(self) -> dict[str, Any]:
         model, serial, firmware = (",".join(self._ask(report)) for report in ("D111", "D110", "D114"))
@@ -180,8 +188,16 @@ class PhotoResearch(Radiometer):
         # A dark frame follows each light frame, and an adaptive exposure may be the longest one.
         exposure_s = (config.exposure_ms or config.longest_exposure_ms) / 1000
         timeout_s = config.timeout_s or 60 + 3 * exposure_s * config.cycles
+        if self._is_overdue:
+            self._catch_up()
         self._send("M5")
-        status, header = self._status(timeout_s)
+        self._is_measuring = self._is_overdue = True
+        try:
+            status, header = self._status(timeout_s)
+        except InstrumentError as error:
+            self._is_measuring, self._is_overdue = False, not isinstance(error, GarbledReply)
+            raise
+        self._is_measuring = self._is_overdue = False
         if status in SYNC_FAILURES and self._auto_sync:
             self._auto_sync = False
             self._ask("SS0")
@@ -193,6 +209,12 @@ class PhotoResearch(Radiometer):
         if len(header) < 4:
             raise self._line.garbled(",".join(header))
         return header[0], self._confirmed_rows()
+
+    def _catch_up(self) -> None:
+        """Lets an abandoned measurement's spectrum go by, or it would be taken for the next one's."""
+        self._send("D111")
+        if (reply := ",".join(self._status(self._config.reply_timeout_s)[1])) != self.description["model"]:
+            raise self._line.garbled(reply)
 
     def _confirmed_rows(self) -> np.ndarray:
         """The protocol has no checksum, so the spectrum is fetched again until two copies agree."""
@@ -243,7 +265,7 @@ class PhotoResearch(Radiometer):
 
     def _status(self, timeout_s: float) -> tuple[int, list[str]]:
         if (line := self._next_line(timeout_s)) is None:
-            raise self._line.silent(self._command, timeout_s)
+            raise self._line.silent(self._command, timeout_s, is_measurement=self._command == "M5")
         status, *fields = (field.strip() for field in line.split(","))
         if not _STATUS.fullmatch(status) or _ROW.fullmatch(line) or not line.isascii():
             raise self._line.garbled(line)
@@ -251,7 +273,7 @@ class PhotoResearch(Radiometer):
 
     def _next_line(self, timeout_s: float) -> str | None:
         """Skips blank lines, and the echo and prompt of an instrument that was left with echo on."""
-        deadline = time.monotonic() + timeout_s
+        deadline = self._line.clock.monotonic() + timeout_s
         for _ in range(20):
             if (line := self._line.read_line(deadline)) is None:
                 return None

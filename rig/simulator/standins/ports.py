@@ -8,12 +8,30 @@ import time
 from contextlib import suppress
 from typing import Protocol
 
+from rig.radiometer.line import Clock
+
 HAS_PSEUDO_TERMINALS = sys.platform != "win32"
 
 
 class SerialInstrument(Protocol):
     def receive(self, data: bytes) -> bytes:
-        """Takes bytes from the computer, and returns what the instrument sends in answer."""
+        """Takes bytes from the computer, and returns what the instrument sends at once."""
+
+    def due(self) -> bytes:
+        """What it has sent since: a measurement ends later, and a long reply comes in pieces."""
+
+
+class VirtualClock:
+    """Passes only when it is slept on, so that a test of a wait of minutes takes no time."""
+
+    def __init__(self) -> None:
+        self._now = 0.0
+
+    def monotonic(self) -> float:
+        return self._now
+
+    def sleep(self, seconds: float, /) -> None:
+        self._now += seconds
 
 
 class PseudoTerminal:
@@ -35,6 +53,7 @@ class PseudoTerminal:
         outgoing = b""
         while True:
             readable, writable, _ = select.select([self._far], [self._far] if outgoing else [], [], 0.02)
+            outgoing += self._instrument.due()
             if readable:
                 outgoing += self._instrument.receive(os.read(self._far, 4096))
             elif self._closing.is_set():
@@ -52,10 +71,10 @@ class PseudoTerminal:
 
 
 class MemoryPort:
-    """Takes the place of `serial.Serial` where there are no pseudo-terminals."""
+    """Takes the place of `serial.Serial`. The driver keeps time by `clock`, as the instrument should."""
 
-    def __init__(self, instrument: SerialInstrument) -> None:
-        self._instrument = instrument
+    def __init__(self, instrument: SerialInstrument, clock: Clock = time) -> None:
+        self._instrument, self.clock = instrument, clock
         self._incoming = bytearray()
 
     def open(self, port: str, **settings: object) -> "MemoryPort":
@@ -63,14 +82,15 @@ class MemoryPort:
 
     @property
     def in_waiting(self) -> int:
+        self._incoming += self._instrument.due()
         return len(self._incoming)
 
     def write(self, data: bytes) -> None:
         self._incoming += self._instrument.receive(data)
 
     def read(self, size: int) -> bytes:
-        if not self._incoming:
-            time.sleep(0.005)
+        if not self.in_waiting:
+            self.clock.sleep(0.005)
         data = bytes(self._incoming[:size])
         del self._incoming[:size]
         return data

@@ -49,14 +49,15 @@ def assert_ramp(reading, step_nm=2):
         {},
         {"status_digits": 4},
         {"padded_errors": True},
-        {"row_indent": " "},
+        {"row_indent": ""},
         {"exponent_digits": 3},
         {"blank_line_before_rows": True},
         {"echo_ending": "\r\n"},
         {"echo_ending": "\r"},
         {"unit_code": 111},
         {"unit_code": 11},
-        {"greeting": " REMOTE MODE"},
+        {"greeting": "REMOTE MODE\r\n"},
+        {"drops_hyphen": True},
         {"command_endings": "\r\n"},
         {"knows_battery": False},
     ],
@@ -70,7 +71,7 @@ def test_every_dialect_gives_the_native_grid_through_pyserial(model, step_nm, va
             assert_ramp(meter.measure(), step_nm)
             with pytest.raises(ReadingError, match="too little light"):
                 meter.measure()
-        assert meter.description["model"] == model.upper()
+        assert meter.description["model"].replace("-", "") == model.upper().replace("-", "")
     assert not instrument.remote
 
 
@@ -166,7 +167,7 @@ def test_a_lost_first_row_never_shifts_the_spectrum():
     instrument = PhotoResearchStandIn(ramp)
     meter = connect(instrument)
     for command in ("M5", "D5"):
-        instrument.damage[command].extend([lambda reply: reply.replace(b"380,0.000e+000\r\n", b"")] * 20)
+        instrument.damage[command].extend([lambda reply: reply.replace(b" 380,0.000e+000\r\n", b"")] * 20)
     with pytest.raises(InstrumentError, match="keeps arriving damaged"):
         meter.measure()
 
