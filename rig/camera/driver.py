@@ -1,4 +1,4 @@
-"""Canon EOS, Nikon and Sony bodies, through python-gphoto2."""
+"""Canon EOS, Nikon, Sony and Fujifilm bodies, through python-gphoto2."""
 
 import locale
 import time
@@ -8,20 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rig.camera import faults
+from rig.camera import faults, quality
+from rig.camera.downloads import Downloads, LostFrame, UnusableFile
 from rig.camera.panel import Panel
 from rig.camera.protocol import Camera, CameraConfig, Shot
-from rig.camera.setup import SHUTTER, set_up
+from rig.camera.setup import CHOOSE_RAW, SHUTTER, set_up, waiver
 from rig.camera.spellings import nearest_time, parse_shutter_s, shutter_text, stops_apart
-from rig.errors import InputError, InstrumentError
-from rig.formats.atomic import write_bytes
-from rig.formats.raw import RAW_SUFFIXES, RawFrame, decode_raw
+from rig.errors import InstrumentError, blame
+from rig.formats.raw import RawFrame, UnsupportedCompression
 
 Result = TypeVar("Result")
 
-_QUIET_MS = 100
-_MOST_EVENTS = 500
-_FILE_WAIT_S = 10
 _SONY_START_PAUSES = 12
 _ONE_STEP_STOPS = 0.55
 # Marked times and those in the file differ by up to a tenth (0.3 s stands for 1/3 s).
@@ -35,7 +32,7 @@ _IDENTITY = {
 }
 
 
-def _import_gphoto2() -> Any:
+def import_gphoto2() -> Any:
     try:
         import gphoto2
     except ImportError:
@@ -47,30 +44,16 @@ def _import_gphoto2() -> Any:
     return gphoto2
 
 
-def _is_developed(data: bytes) -> bool:
-    """JPEG or HEIF. Names and MIME types are not to be trusted."""
-    return data.startswith(b"\xff\xd8\xff") or data[4:12] in (b"ftypheix", b"ftypheic", b"ftypmif1")
-
-
-def _suffix(name: str, data: bytes) -> str:
-    if (suffix := Path(name).suffix.lower()) in RAW_SUFFIXES:
-        return suffix
-    return ".dng" if data.startswith((b"II*\0", b"MM\0*")) else ".raw"
-
-
-def _on_card(file: Any) -> bool:
-    return "DCIM" in file.folder
-
-
 class TetheredCamera(Camera):
     """Connects and sets the body up at once. `api` is the gphoto2 module, or a stand-in for it."""
 
     def __init__(self, config: CameraConfig, api: Any = None) -> None:
         self._config = config
-        self._api = api or _import_gphoto2()
+        self._api = api or import_gphoto2()
         self._device: Any = None
         self._name = "camera"
         self._on_close = ExitStack()
+        self._proven_format: str | None = None
         self.description: dict[str, Any] = {}
         self.exposures_s: list[float] = []
         self.warnings: list[str] = []
@@ -157,6 +140,7 @@ class TetheredCamera(Camera):
         if "sony" in self._name.lower():
             time.sleep(_SONY_START_PAUSES * self._config.pause_s)
         self._panel = Panel(self._api, self._device, self._config.pause_s)
+        self._downloads = Downloads(self._api, self._device, self._config, self._when_free)
         try:
             self._when_free(lambda: self._set_up(port))
         except InstrumentError:
@@ -167,11 +151,13 @@ class TetheredCamera(Camera):
         identity = {key: self._panel.value(*names) for key, names in _IDENTITY.items()}
         if self.description and identity["serial"] != self.description["serial"]:
             raise self._fail("another body answered after reconnecting", "Connect the first one again.")
-        self._discard(self._new_files(), own=False)
+        self._downloads.discard(self._downloads.new_files(), own=False)
         aperture = self.description.get("aperture", self._config.aperture)
-        setup = set_up(self._panel, self._config.model_copy(update={"aperture": aperture}))
+        setup = set_up(
+            self._panel, self._config.model_copy(update={"aperture": aperture}), self._proven_format
+        )
         if setup.problems:
-            raise self._fail(" Also, ".join(setup.problems))
+            raise self._fail(" Also, ".join(setup.problems), waiver(setup.failed_checks, self._config))
         for warning in setup.warnings:
             self._warn(warning)
         self._shutter_labels = setup.shutter_labels
@@ -192,11 +178,7 @@ class TetheredCamera(Camera):
     def _capture(self, exposure_s: float, stem: Path) -> Shot:
         if self._device is None:
             self._connect()
-        # With an earlier shot's events unread, `capture` returns the earlier file.
-        self._discard(self._when_free(self._new_files), own=False)
-        set_s = self._when_free(lambda: self._set_shutter(exposure_s))
-        files = self._when_free(lambda: self._release(set_s))
-        path, frame = self._store_raw(files, stem)
+        set_s, path, frame = self._shoot_until_usable(exposure_s, stem)
         self._check_sensitivity(frame)
         used_s = frame.info.exposure_s or set_s
         if stops_apart(used_s, set_s) > _SAME_TIME_STOPS:
@@ -204,6 +186,61 @@ class TetheredCamera(Camera):
                 f"set to {shutter_text(set_s)}, but the file says {shutter_text(used_s)}, which is used."
             )
         return Shot(path, frame, used_s)
+
+    def _shoot_until_usable(self, exposure_s: float, stem: Path) -> tuple[float, Path, RawFrame]:
+        """The file that arrives decides. Each remedy is tried a bounded number of times."""
+        barren_formats: list[str] = []
+        lost = 0
+        while True:
+            # With an earlier shot's events unread, `capture` returns the earlier file.
+            self._downloads.discard(self._when_free(self._downloads.new_files), own=False)
+            set_s = self._when_free(lambda: self._set_shutter(exposure_s))
+            files = self._when_free(partial(self._release, set_s))
+            try:
+                with blame(self._name):
+                    stored = self._downloads.store_raw(files, stem)
+            except LostFrame:
+                if (lost := lost + 1) > self._config.retries:
+                    raise
+            except UnusableFile as file:
+                if not (
+                    isinstance(file.error, UnsupportedCompression) and self._when_free(self._go_lossless)
+                ):
+                    advice = file.error.advice or "Check the card, and the RAW settings in the camera's menu."
+                    raise self._fail(f"its file {file.name} {file.error.cause}", advice) from file.error
+            else:
+                if stored:
+                    self._proven_format = self._format_label()
+                    return set_s, *stored
+                self._try_another_format(barren_formats)
+
+    def _format_label(self) -> str | None:
+        """The label that was last chosen or accepted. None if the format is not ours to set."""
+        return next((self.description[name] for name in quality.FORMAT if name in self.description), None)
+
+    def _try_another_format(self, barren: list[str]) -> None:
+        widget = self._when_free(lambda: self._panel.find(*quality.FORMAT))
+        if widget is None or self._proven_format or widget.value != self._format_label():
+            shown = f": its image format is {widget.value!r}" if widget else ""
+            raise self._fail(f"sent no RAW file{shown}", CHOOSE_RAW)
+        barren.append(widget.value)
+        for label in quality.raw_choices(widget):
+            if label not in barren and self._when_free(partial(self._panel.choose, widget, label)) == label:
+                self.description[widget.name] = label
+                return
+        self.description[widget.name] = self._when_free(lambda: self._panel.choose(widget, barren[0]))
+        raise self._fail(
+            f"sent no RAW file under the image format {' or '.join(map(repr, barren))}",
+            f"{CHOOSE_RAW} {waiver(['format'], self._config)}",
+        )
+
+    def _go_lossless(self) -> bool:
+        """Whether the compression was another, and could be changed."""
+        widget = None if "format" in self._config.unchecked else self._panel.find(quality.COMPRESSION)
+        if widget is None or widget.value in quality.LOSSLESS:
+            return False
+        self.description[widget.name] = self._panel.choose_any(widget, quality.LOSSLESS)
+        return self.description[widget.name] in quality.LOSSLESS
 
     def _set_shutter(self, exposure_s: float) -> float:
         label = self._shutter_labels[wanted_s := nearest_time(self.exposures_s, exposure_s)]
@@ -223,72 +260,9 @@ class TetheredCamera(Camera):
             return [self._device.capture(self._api.GP_CAPTURE_IMAGE)]
         except self._api.GPhoto2Error as error:
             # A busy camera may have taken the picture all the same, and must not take it twice.
-            if error.code == faults.BUSY and (files := self._new_files(wait_s=exposure_s + 2)):
+            if error.code == faults.BUSY and (files := self._downloads.new_files(exposure_s + 2)):
                 return files
             raise
-
-    def _new_files(self, wait_s: float = 0) -> list[Any]:
-        """Reads events until there are none. Waits up to `wait_s` for a first file."""
-        files: list[Any] = []
-        patience = round(1000 * wait_s / _QUIET_MS)
-        for _ in range(_MOST_EVENTS + patience):
-            kind, data = self._device.wait_for_event(_QUIET_MS)
-            if kind == self._api.GP_EVENT_FILE_ADDED:
-                files.append(data)
-            elif kind == self._api.GP_EVENT_TIMEOUT:
-                patience -= 1
-                if files or patience <= 0:
-                    break
-        return files
-
-    def _store_raw(self, files: list[Any], stem: Path) -> tuple[Path, RawFrame]:
-        """Stores the RAW file of a shot, which may come before or after a JPEG, then clears the camera."""
-        waiting = list(files)
-        while waiting:
-            file = waiting.pop(0)
-            if stored := self._store(file, stem):
-                self._discard(files, own=True)
-                # The frame is safe, so a link that fails now must not have it shot again.
-                with suppress(self._api.GPhoto2Error):
-                    self._discard(self._when_free(self._new_files), own=True)
-                return stored
-            if not waiting and len(files) == 1:
-                waiting = self._when_free(lambda: self._new_files(wait_s=_FILE_WAIT_S))
-                files = files + waiting
-        self._discard(files, own=False)
-        raise self._fail("sent no RAW file", "Choose full-size RAW in the camera's menu.")
-
-    def _store(self, file: Any, stem: Path) -> tuple[Path, RawFrame] | None:
-        """Keeps a download only if it has the camera's length and decodes. None for a JPEG."""
-        cause = "was cut off"
-        for _ in range(self._config.retries + 1):
-            data, size = self._when_free(lambda: self._download(file))
-            if _is_developed(data):
-                return None
-            if size not in (0, len(data)):
-                continue
-            try:
-                frame = decode_raw(data, file.name)
-            except InputError as error:
-                cause = error.cause
-                continue
-            path = stem.with_name(stem.name + _suffix(file.name, data))
-            write_bytes(path, data, overwrite=False)
-            return path, frame
-        raise self._fail(
-            f"the download of {file.name} {cause}", "It is still in the camera. Check the cable."
-        )
-
-    def _download(self, file: Any) -> tuple[bytes, int]:
-        size = 0
-        try:
-            size = self._device.file_get_info(file.folder, file.name).file.size
-        except self._api.GPhoto2Error as error:
-            if error.code not in faults.REFUSED:
-                raise
-        # The buffer does not keep its owner alive, so the owner needs a name until the bytes are copied.
-        owner = self._device.file_get(file.folder, file.name, self._api.GP_FILE_TYPE_NORMAL)
-        return bytes(owner.get_data_and_size()), size
 
     def _check_sensitivity(self, frame: RawFrame) -> None:
         """Someone may turn a dial during the session."""
@@ -296,11 +270,3 @@ class TetheredCamera(Camera):
             expected = self.description.get(what)
             if found and expected and stops_apart(found, expected) > 0.1:
                 self._warn(f"a file has {what} {found:g}, but the camera was set to {expected:g}.")
-
-    def _discard(self, files: list[Any], *, own: bool) -> None:
-        """A leftover in the camera's memory blocks the next shot. Others' files on the card stay."""
-        for file in files:
-            if not _on_card(file) or (own and not self._config.keep_on_card):
-                # The frame is safe by now, or unwanted. A dead link shows at the next command.
-                with suppress(self._api.GPhoto2Error):
-                    self._when_free(partial(self._device.file_delete, file.folder, file.name))

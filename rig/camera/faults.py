@@ -5,6 +5,7 @@ from typing import Any
 from rig.errors import InstrumentError
 
 BUSY = -110
+NO_SUCH_FILE = -108
 NO_SUCH_WIDGET = (-2, -6)
 REFUSED = (-1, -2, -6)
 LINK_LOST = (-7, -10, -34, -35, -52)

@@ -1,6 +1,7 @@
 """Reading and writing a camera's settings, which libgphoto2 calls widgets."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +52,10 @@ class Panel:
                 break
             shown = self._settle(widget.name, choice)
         return shown
+
+    def choose_any(self, widget: Widget, wanted: Iterable[str]) -> str:
+        """As `choose`, for the first of these that the widget lists."""
+        return self.choose(widget, next((each for each in wanted if each in widget.choices), widget.value))
 
     def _read(self, name: str) -> Widget:
         widget = self._device.get_single_config(name)

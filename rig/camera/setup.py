@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from rig.camera.panel import Panel, Widget
+from rig.camera import quality
+from rig.camera.panel import Panel
 from rig.camera.protocol import CameraConfig, Check
 from rig.camera.spellings import parse_aperture, parse_iso, shutter_labels
 
 SHUTTER = ("shutterspeed2", "shutterspeed")
+CHOOSE_RAW = "Choose full-size RAW in the camera's menu."
 _LOW_BATTERY_PERCENT = 25
 
 
@@ -21,9 +23,10 @@ class _Rule:
     choices: tuple[str, ...]
     advice: str
     on_every_body: bool = False
+    misreports: tuple[str, ...] = ()
+    """What some bodies show for the right setting, when they list no label for it."""
 
 
-_AUTO_ISO = "Turn auto ISO off in the camera's menu."
 # The mode comes first: until it is manual, other widgets are read-only or list other choices.
 _RULES = (
     _Rule(
@@ -35,14 +38,6 @@ _RULES = (
         on_every_body=True,
     ),
     _Rule(
-        "format",
-        "the image format",
-        ("imageformat", "imagequality"),
-        ("RAW", "NEF (Raw)", "RAW + Large Fine JPEG", "NEF+Fine", "NEF+Fine*", "RAW+JPEG (Fine)"),
-        "Choose full-size RAW in the camera's menu.",
-        on_every_body=True,
-    ),
-    _Rule(
         "focus",
         "the focus mode",
         ("focusmode",),
@@ -50,14 +45,15 @@ _RULES = (
         "Focus on the print, then set the switch on the lens or body to manual focus.",
         on_every_body=True,
     ),
-    _Rule("iso", "auto ISO", ("autoiso",), ("Off",), _AUTO_ISO),
-    _Rule("iso", "auto ISO", ("isoauto",), ("Off",), _AUTO_ISO),
+    # A Nikon's `isoauto` is not the menu's setting: it is On in P, S, A and M, and often cannot be changed.
+    _Rule("iso", "auto ISO", ("autoiso",), ("Off",), "Turn auto ISO off in the camera's menu."),
     _Rule(
         "drive",
         "the drive mode",
         ("drivemode", "capturemode"),
         ("Single", "Single Shot"),
         "Set the drive to single frames.",
+        misreports=("Self-timer",),  # Fujifilm's
     ),
     _Rule("drive", "bracketing", ("aeb", "bracketing"), ("off", "Off"), "Turn the camera's bracketing off."),
     _Rule("mirror", "mirror lock-up", ("mirrorlock",), ("0", "Off"), "Turn mirror lock-up off in the menu."),
@@ -69,19 +65,37 @@ class Setup:
     settings: dict[str, Any] = field(default_factory=dict)
     shutter_labels: dict[float, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    failed_checks: list[Check] = field(default_factory=list)
+    """Those of the problems that `camera.unchecked` can waive."""
     warnings: list[str] = field(default_factory=list)
 
+    def refuse(self, check: Check, problem: str) -> None:
+        self.problems.append(problem)
+        self.failed_checks.append(check)
 
-def set_up(panel: Panel, config: CameraConfig) -> Setup:
-    """Changes what can be changed from here, and gathers all that cannot."""
+
+def waiver(checks: list[Check], config: CameraConfig) -> str:
+    """Advice on how to go on in spite of these checks."""
+    names = ", ".join(dict.fromkeys([*config.unchecked, *checks]))
+    return f"If the camera is set rightly and misreports it, set camera.unchecked to [{names}]." * bool(
+        checks
+    )
+
+
+def set_up(panel: Panel, config: CameraConfig, proven_format: str | None = None) -> Setup:
+    """Changes what can be changed from here, and gathers all that cannot.
+
+    `proven_format` is a label under which this body has sent a RAW file.
+    """
     setup = Setup()
     for rule in _RULES:
         if rule.check not in config.unchecked:
             _apply(rule, panel, setup)
-    in_manual = not any(problem.startswith(_RULES[0].what) for problem in setup.problems)
+    if "format" not in config.unchecked:
+        _set_format(panel, proven_format, setup)
     if "iso" not in config.unchecked:
         _set_iso(panel, config.iso, setup)
-    if in_manual:
+    if "mode" not in setup.failed_checks:
         _set_aperture(panel, config.aperture, setup)
         _list_shutter_times(panel, setup)
     _set_target(panel, config.keep_on_card, setup)
@@ -95,10 +109,35 @@ def _apply(rule: _Rule, panel: Panel, setup: Setup) -> None:
         if rule.on_every_body:
             setup.warnings.append(f"{rule.what} cannot be checked. {rule.advice}")
         return
-    best = next((choice for choice in rule.choices if choice in widget.choices), widget.value)
-    shown = setup.settings[widget.name] = panel.choose(widget, best)
-    if shown not in rule.choices:
-        setup.problems.append(f"{rule.what} is {shown!r}. {rule.advice}")
+    shown = setup.settings[widget.name] = panel.choose_any(widget, rule.choices)
+    if shown in rule.choices:
+        return
+    if not rule.misreports or not widget.choices or set(rule.choices) & set(widget.choices):
+        setup.refuse(rule.check, f"{rule.what} is {shown!r}. {rule.advice}")
+    elif shown not in rule.misreports:
+        setup.warnings.append(f"{rule.what} cannot be checked. {rule.advice}")
+
+
+def _set_format(panel: Panel, proven: str | None, setup: Setup) -> None:
+    widget = panel.find(*quality.FORMAT)
+    if widget is None:
+        setup.warnings.append(f"the image format cannot be checked. {CHOOSE_RAW}")
+        return
+    # A Nikon's label may be wrong, so one that may work stays until a file shows that it does not.
+    wanted = [proven or "RAW", *([] if quality.may_be_raw(widget.value) else quality.raw_choices(widget))]
+    shown = setup.settings[widget.name] = panel.choose_any(widget, wanted)
+    if not quality.may_be_raw(shown):
+        setup.refuse("format", f"the image format is {shown!r}. {CHOOSE_RAW}")
+    if compression := panel.find(quality.COMPRESSION):
+        shown = compression.value
+        if shown in quality.UNDECODABLE:
+            shown = panel.choose_any(compression, quality.LOSSLESS)
+        setup.settings[compression.name] = shown
+        if shown in quality.UNDECODABLE:
+            setup.refuse(
+                "format",
+                f"the RAW compression is {shown!r}, which LibRaw cannot decode. Choose lossless in the menu.",
+            )
 
 
 def _set_iso(panel: Panel, iso: int, setup: Setup) -> None:
@@ -113,7 +152,7 @@ def _set_iso(panel: Panel, iso: int, setup: Setup) -> None:
         advice = f"Set ISO {iso} on the camera."
         if offered and str(iso) not in offered:
             advice = f"Set camera.iso to one of {', '.join(offered)}."
-        setup.problems.append(f"the ISO is {shown!r}, not {iso}. {advice}")
+        setup.refuse("iso", f"the ISO is {shown!r}, not {iso}. {advice}")
 
 
 def _set_aperture(panel: Panel, aperture: float | None, setup: Setup) -> None:
@@ -145,14 +184,10 @@ def _list_shutter_times(panel: Panel, setup: Setup) -> None:
 def _set_target(panel: Panel, keep_on_card: bool, setup: Setup) -> None:
     widget = panel.find("capturetarget")
     wanted = ("Memory card", "card+sdram") if keep_on_card else ("Internal RAM", "sdram")
-    shown = _choose_any(panel, widget, wanted) if widget else None
+    shown = panel.choose_any(widget, wanted) if widget else None
     setup.settings["capturetarget"] = shown
     if keep_on_card and shown not in wanted:
         setup.warnings.append("frames may not be kept on the card: the capture target could not be set.")
-
-
-def _choose_any(panel: Panel, widget: Widget, wanted: tuple[str, ...]) -> str:
-    return panel.choose(widget, next((choice for choice in wanted if choice in widget.choices), widget.value))
 
 
 def _check_battery(panel: Panel, setup: Setup) -> None:

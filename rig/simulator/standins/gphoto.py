@@ -31,6 +31,8 @@ class Setting:
     choices: list[str] | None = None
     read_only: bool = False
     stuck: bool = False
+    allowed: list[str] | None = None
+    """The choices that the body takes, where the library lists more than that."""
 
 
 def canon_settings() -> dict[str, Setting]:
@@ -74,6 +76,10 @@ class Body:
     events: deque[tuple[int, Any]] = field(default_factory=deque)
     shots: int = 0
     shutter_goal: int | None = None
+    true_formats: dict[str, str] = field(default_factory=dict)
+    """For each label of the image format that is wrong, what the camera's own display says."""
+    second_file_late_by: int = 0
+    """How many waits for an event run out before the second file of RAW+JPEG is announced."""
 
     def value(self, *names: str) -> str:
         return next((self.settings[name].value for name in names if name in self.settings), "")
@@ -83,6 +89,7 @@ class Body:
         self.shots += 1
         top, _, bottom = self.value("shutterspeed2", "shutterspeed").rstrip("s").partition("/")
         quality = self.value("imageformat", "imagequality")
+        quality = self.true_formats.get(quality, quality)
         contents = []
         if "RAW" in quality or "NEF" in quality:
             contents.append(("dng", self.expose(float(top.replace(",", ".")) / float(bottom or 1))))
@@ -113,8 +120,8 @@ class _Widget:
     def get_readonly(self) -> int:
         return int(self._setting.read_only)
 
-    def get_value(self) -> str:
-        return self.value
+    def get_value(self) -> str | None:
+        return self.value or None
 
     def set_value(self, value: str) -> None:
         if value not in self.get_choices():
@@ -178,6 +185,8 @@ class _Device:
         setting = body.settings[name]
         if setting.read_only:
             raise GPhoto2Error(-2)
+        if setting.allowed is not None and widget.value not in setting.allowed:
+            raise GPhoto2Error(-1)
         if name == "shutterspeed" and body.steps_slowly:
             body.shutter_goal = widget.get_choices().index(widget.value) + body.misses_by
         elif changed and not setting.stuck:
@@ -187,10 +196,13 @@ class _Device:
         body = self._reach("capture")
         stale = [path for event, path in body.events if event == FakeGphoto2.GP_EVENT_FILE_ADDED]
         if stale:
+            body.events.remove((FakeGphoto2.GP_EVENT_FILE_ADDED, stale[0]))
+            body.announce(body.press_shutter())
             return stale[0]
         if any(folder == "/" for folder, _ in body.files):
             raise GPhoto2Error(-110)
         first, *others = body.press_shutter()
+        body.events.extend([(FakeGphoto2.GP_EVENT_TIMEOUT, None)] * body.second_file_late_by * len(others))
         body.announce(others)
         return first
 
@@ -208,6 +220,8 @@ class _Device:
 
     def file_get(self, folder: str, name: str, kind: int) -> _File:
         data = self._content("file_get", folder, name)
+        if folder == "/":  # the library frees the camera's memory
+            del self._body.files[folder, name]
         if self._body.cut_downloads:
             self._body.cut_downloads -= 1
             data = data[:-100]

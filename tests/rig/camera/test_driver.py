@@ -7,7 +7,7 @@ from rig.camera.driver import TetheredCamera
 from rig.camera.protocol import CameraConfig
 from rig.errors import InputError, InstrumentError
 from rig.simulator.standins.gphoto import Body, FakeGphoto2, Setting
-from tests.rig.camera.bodies import small_dng
+from tests.rig.camera.bodies import NEWER_NIKON, high_efficiency_nef, small_dng
 
 
 @pytest.fixture
@@ -113,14 +113,98 @@ def test_an_unplugged_camera_is_explained(body, tmp_path):
 
 
 def test_a_cut_off_download_is_fetched_again_and_never_deleted(body, tmp_path):
+    body.settings["capturetarget"].stuck = True
     camera = connect(body)
     body.cut_downloads = 1
     assert camera.capture(1, tmp_path / "a").path.read_bytes() == small_dng(1)
     body.cut_downloads = 4
-    with pytest.raises(InstrumentError, match="cut off"):
+    with pytest.raises(InstrumentError, match=r"cut off.*still on the card"):
         camera.capture(1, tmp_path / "b")
-    assert len(body.files) == 1
+    assert (len(body.files), body.shots) == (1, 2)
     assert [path.name for path in tmp_path.iterdir()] == ["a.dng"]
+
+
+def test_a_frame_lost_from_the_cameras_memory_is_shot_again(body, tmp_path):
+    camera = connect(body)
+    body.cut_downloads = 1
+    assert camera.capture(1, tmp_path / "a").path.read_bytes() == small_dng(1)
+    assert body.shots == 2
+    body.cut_downloads = 9
+    with pytest.raises(InstrumentError, match=r"camera: .*cut off\. Check the cable") as failure:
+        camera.capture(1, tmp_path / "b")
+    assert "still" not in str(failure.value)
+    assert (body.shots, body.files) == (6, {})
+
+
+@pytest.mark.parametrize("keep_on_card", [False, True])
+def test_high_efficiency_is_not_blamed_on_the_cable(tmp_path, keep_on_card):
+    body = Body(high_efficiency_nef)
+    with pytest.raises(InstrumentError, match=r"High Efficiency.*lossless") as failure:
+        connect(body, keep_on_card=keep_on_card).capture(1, tmp_path / "a")
+    assert "cable" not in str(failure.value)
+    assert body.shots == 1
+
+
+@pytest.mark.parametrize(
+    ("label", "shots"), [("High Efficiency*", 1), ("Unknown value 0003", 2), ("Lossy", 1)]
+)
+def test_a_compression_is_changed_only_if_it_cannot_be_decoded(tmp_path, label, shots):
+    body = Body(lambda s: small_dng(s) if "Loss" in body.value("rawcompression") else high_efficiency_nef(s))
+    body.settings["rawcompression"] = Setting(label, ["Lossless", label])
+    assert connect(body).capture(1, tmp_path / "a").exposure_s == 1
+    assert (body.value("rawcompression"), body.shots) == ("Lossy" if label == "Lossy" else "Lossless", shots)
+
+
+def test_a_file_that_is_damaged_on_the_card_is_not_blamed_on_the_cable(tmp_path):
+    camera = connect(Body(lambda seconds: small_dng(seconds)[:900]), keep_on_card=True)
+    with pytest.raises(InstrumentError, match="RAW file") as failure:
+        camera.capture(1, tmp_path / "a")
+    assert "cable" not in str(failure.value)
+
+
+def nikon(label, true_formats):
+    body = Body(small_dng, true_formats=true_formats)
+    del body.settings["imageformat"]
+    body.settings["imagequality"] = Setting(
+        label, ["JPEG Fine", "NEF (Raw)", "NEF+Fine", "Unknown value 0008"]
+    )
+    return body
+
+
+@pytest.mark.parametrize(
+    ("true_formats", "found"),
+    [
+        (NEWER_NIKON, "NEF+Fine"),
+        ({"NEF+Fine": "JPEG"}, "NEF (Raw)"),
+        (NEWER_NIKON | {"NEF+Fine": "JPEG"}, "Unknown value 0008"),
+    ],
+)
+def test_the_label_that_gives_raw_is_found_by_its_file_and_survives_replugging(tmp_path, true_formats, found):
+    camera = connect(body := nikon("JPEG Fine", true_formats))
+    camera.capture(1, tmp_path / "a")
+    shots, body.port, body.settings["imagequality"].value = body.shots, "usb:001,009", "JPEG Fine"
+    camera.capture(1, tmp_path / "b")
+    assert (body.value("imagequality"), body.shots, camera.warnings) == (found, shots + 1, [])
+
+
+def test_when_no_label_gives_raw_the_first_is_put_back(tmp_path):
+    body = nikon("NEF (Raw)", dict.fromkeys(NEWER_NIKON, "JPEG"))
+    with pytest.raises(InstrumentError, match=r"no RAW file under.*camera\.unchecked to \[format\]"):
+        connect(body).capture(1, tmp_path / "a")
+    assert (body.value("imagequality"), body.shots) == ("NEF (Raw)", 3)
+    with pytest.raises(InstrumentError, match="no RAW file"):
+        connect(body, unchecked=["format"]).capture(1, tmp_path / "a")
+    assert body.shots == 4
+
+
+@pytest.mark.parametrize("late_by", [1, 2, 30])
+def test_a_second_file_that_is_announced_late_never_shifts_the_frames(body, tmp_path, late_by):
+    body.settings["imageformat"] = Setting("RAW + Large Fine JPEG", ["RAW + Large Fine JPEG"])
+    body.second_file_late_by = late_by
+    camera = connect(body)
+    for seconds in (1, 2, 4, 8, 15):
+        assert camera.capture(seconds, tmp_path / str(seconds)).path.read_bytes() == small_dng(seconds)
+    assert body.shots == 5
 
 
 def test_a_file_that_does_not_decode_is_refused(tmp_path):
@@ -130,7 +214,8 @@ def test_a_file_that_does_not_decode_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_frame_that_cannot_be_stored_stays_in_the_camera(body, tmp_path):
+def test_a_frame_that_cannot_be_stored_stays_on_the_card(body, tmp_path):
+    body.settings["capturetarget"].stuck = True
     (tmp_path / "a.dng").write_text("earlier")
     with pytest.raises(InputError, match="never overwritten"):
         connect(body).capture(1, tmp_path / "a")
@@ -178,6 +263,33 @@ def test_a_check_can_be_waived(body):
     body.settings["focusmode"] = Setting("One Shot", ["One Shot"])
     body.settings["batterylevel"].value = "Low"
     assert "battery is low" in connect(body, unchecked=["focus"]).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("check", "widget", "value"),
+    [
+        ("mode", "autoexposuremode", "P"),
+        ("format", "imageformat", "sRAW"),
+        ("format", "rawcompression", "High Efficiency"),
+        ("iso", "iso", "Auto"),
+        ("iso", "autoiso", "On"),
+        ("focus", "focusmode", "One Shot"),
+        ("drive", "drivemode", "Self-timer"),
+        ("drive", "aeb", "+/- 1"),
+        ("mirror", "mirrorlock", "1"),
+    ],
+)
+def test_each_refusal_that_can_be_waived_says_how(body, check, widget, value):
+    body.settings[widget] = Setting(value, [value, "Single"], stuck=True)
+    with pytest.raises(InstrumentError, match=rf"camera\.unchecked to \[{check}\]"):
+        connect(body)
+    connect(body, unchecked=[check])
+
+
+def test_a_refusal_that_cannot_be_waived_does_not_offer_it(body):
+    with pytest.raises(InstrumentError, match="aperture") as refusal:
+        connect(body, aperture=7)
+    assert "unchecked" not in str(refusal.value)
 
 
 def test_the_library_runs_in_the_c_locale(body):
