@@ -1,4 +1,4 @@
-"""A print's grain: the noise power of the residual in its smooth, inked parts, as the eye weights it."""
+"""A print's grain: the noise power of the residual at standard tones, as the eye weights it."""
 
 import math
 from collections.abc import Sequence
@@ -11,29 +11,34 @@ from scipy import fft, ndimage
 
 from pipeline.metrics.metric import Score
 from pipeline.metrics.transfer.curves import Curve, plotted
+from pipeline.metrics.transfer.prints.mottle import HIGHEST_CYCLES_PER_MM as LOWEST_CYCLES_PER_MM
 from pipeline.metrics.transfer.prints.separation import Separation
-from pipeline.metrics.transfer.spectra import Tiling, cross_power, jackknife_error, thinned
+from pipeline.metrics.transfer.prints.tones import Places, at_standard_tones, tone_shares
+from pipeline.metrics.transfer.spectra import Tiling, cross_power, thinned
 from pipeline.metrics.transfer.vision import grain_sensitivities
 from rig.errors import InputError
 
-LOWEST_CYCLES_PER_MM = 0.4
-"""Anything coarser is mottle."""
-
 _TILE_MM = 5.0
-_MOST_TILES = 500
+_MOST_TILES_A_TONE = 100
+# The relative standard deviation of one tile's variance.
+_TILE_SCATTER = 0.3
 _BARE_PAPER = 0.98
 # The original's detail, in hundredths of its range, at which a place counts half.
 _SMOOTH = 1.5
 # A screen's peaks stand this far above their ring, and it is reported from this RMS.
 _SCREEN_RATIO, _FAINTEST_SCREEN = 8.0, 0.1
 _SKIRT_RATIO = 1.5
+# A regular pattern that is coarser than this is plain to see, and so is no screen.
+_COARSEST_SCREEN_PER_MM = 1.0
+_PLAIN_SCREEN_L, _NOTABLE_LEAK_L = 1.0, 0.3
 # The share of a screen's RMS that its harmonics can leave behind.
 _SCREEN_ERROR = 0.01
 _LEAST_RIG_MTF = 0.3
 # What the model's misfit adds: a share of the value, and an amount of L*.
 _MODEL_ERROR, _MODEL_FLOOR = 0.02, 0.03
 _LEAST_CYCLES_PER_DEGREE = 10.0
-_NOTABLE_LEAK = 0.3
+# The share of what is put down to the picture's detail that may be wrong.
+_LEAK_ERROR = 0.3
 _POWER_LABELS = ("L*² mm²", "a*² mm²", "b*² mm²")
 _POWER_NAMES = ("noise_power", "noise_power_a", "noise_power_b")
 
@@ -43,10 +48,10 @@ class Survey:
     """Where a picture lets its print's noise be seen. The original alone decides that."""
 
     tiling: Tiling
-    detail: np.ndarray
-    """For each tile, the variance of the original's fine detail."""
-    weights: np.ndarray
     chosen: np.ndarray
+    tiles: Places
+    lightness: np.ndarray
+    """Of each chosen tile, in the print."""
     picture: np.ndarray
     """The spectra of the chosen tiles, as they would be printed without blur."""
 
@@ -55,11 +60,26 @@ def survey(parts: Separation) -> Survey:
     side = 2 * fft.next_fast_len(int(np.clip(_TILE_MM * parts.pixels_per_mm / 2, 8, 64)), real=True)
     tiling = Tiling(parts.grey.shape, min(side, min(parts.grey.shape) // 4 * 2))
     detail = 100**2 * _tile_means(tiling, _fine(tiling, parts.grey) ** 2)
-    inked = _tile_means(tiling, parts.grey) < _BARE_PAPER
+    grey = _tile_means(tiling, parts.grey)
+    inked = grey < _BARE_PAPER
     weights = (inked if inked.mean() > 0.1 else 1) / (1 + detail / _SMOOTH**2)
-    smoother = np.flatnonzero(weights >= np.median(weights[weights > 0]))
-    chosen = thinned(smoother, _MOST_TILES)
-    return Survey(tiling, detail, weights, chosen, tiling.spectra(parts.sharp, chosen))
+    if parts.shown is not None:
+        weights = weights * (tiling.cut(parts.shown).all(axis=(1, 2)) + 1e-6)
+    nearest, groups = tone_shares(grey).argmax(axis=1), []
+    for tone in np.unique(nearest[weights > 0]):
+        own = np.flatnonzero((nearest == tone) & (weights > 0))
+        groups.append(thinned(own[weights[own] >= np.median(weights[own])], _MOST_TILES_A_TONE))
+    chosen = np.sort(np.concatenate(groups))
+    window = tiling.window[1::3, 1::3] ** 2
+    shares = tone_shares(tiling.cut(parts.grey, chosen)[:, 1::3, 1::3])
+    tones = np.einsum("tyxs,yx->ts", shares, window / window.sum())
+    lightness, a, b = (
+        np.tensordot(tiling.cut(parts.expected[..., index], chosen)[:, 1::3, 1::3], window / window.sum())
+        for index in range(3)
+    )
+    weights = weights[chosen] / weights[chosen].max()
+    tiles = Places(tones, np.hypot(a, b), detail[chosen], weights, tiling.districts(chosen))
+    return Survey(tiling, chosen, tiles, lightness, tiling.spectra(parts.sharp, chosen))
 
 
 @dataclass(frozen=True)
@@ -95,31 +115,31 @@ def print_grain(
     found = [_channel(parts, places, index, eye[..., index], rig_mtf, rig_noise[index]) for index in channels]
     variances = np.sum([channel.variances for channel in found], axis=0)
     rig_variance = sum(channel.rig_variance for channel in found)
-    # A speck of dust or a scratch is not grain.
-    is_usual = variances + rig_variance <= 5 * np.percentile(variances + rig_variance, 95) + 1e-9
-    weights = places.weights[places.chosen] * is_usual
-    value, error = weighted_rms(variances, weights, tiling.districts(places.chosen))
-
-    misfit = _tile_means(tiling, sum(_fine(tiling, parts.residual[..., index]) ** 2 for index in channels))
-    leak = _leak(places, misfit)
+    noise = at_standard_tones(variances, places.tiles, scatter=_TILE_SCATTER, floor=rig_variance)
+    value = noise.rms
+    leak = math.hypot(value, math.sqrt(_LEAK_ERROR) * noise.leak) - value
     screen = max(found, key=lambda channel: channel.screen_rms)
-    has_screen = screen.screen_rms > _FAINTEST_SCREEN
-    lightness = _tile_means(tiling, parts.lightness)[places.chosen]
     curves = {_POWER_NAMES[index]: channel.curve for index, channel in zip(channels, found, strict=True)}
-    doubts = _MODEL_ERROR * value, (1 - math.sqrt(1 - leak)) * value, _SCREEN_ERROR * screen.screen_rms
+    doubts = _MODEL_ERROR * value, leak, _SCREEN_ERROR * screen.screen_rms
     details = {
-        "uncertainty": math.hypot(error, _MODEL_FLOOR, *doubts),
+        "uncertainty": math.hypot(noise.error, _MODEL_FLOOR, *doubts),
         "band_cycles_per_mm": [LOWEST_CYCLES_PER_MM, highest * per_mm],
+        "by_tone": noise.tones_as_dict(),
         "screen": {"cycles_per_mm": screen.screen_cycles_per_mm, "rms": screen.screen_rms}
-        if has_screen
+        if screen.screen_rms > _FAINTEST_SCREEN
         else None,
-        "curves": curves | {"grain_by_lightness": _by_lightness(lightness, variances, weights)},
+        "curves": curves
+        | {"grain_by_lightness": _by_lightness(places.lightness, variances, places.tiles.weights)},
     }
-    warnings = _doubts(value, leak, rig_variance, highest * pixels_per_degree)
-    if has_screen and screen.screen_rms > value:
+    warnings = _doubts(value, noise.leak, rig_variance, highest * pixels_per_degree)
+    seen = grain_sensitivities(np.array(screen.screen_cycles_per_mm / per_mm * pixels_per_degree))[
+        channels[0]
+    ]
+    if screen.screen_rms * seen > max(value, _PLAIN_SCREEN_L):
         warnings.append(
-            f"a regular pattern of {screen.screen_cycles_per_mm:.2g} cycles/mm is left out as a screen"
+            f"a visible pattern of {screen.screen_cycles_per_mm:.2g} cycles/mm is left out as a screen"
         )
+    misfit = _tile_means(tiling, sum(cv2.extractChannel(parts.residual, index) ** 2 for index in channels))
     return Score(value, np.sqrt(misfit).reshape(tiling.layout), details, warnings)
 
 
@@ -138,10 +158,11 @@ def _channel(
     tiling, per_mm, highest = places.tiling, parts.pixels_per_mm, _highest_frequency(parts)
     in_band = np.clip((tiling.frequency - LOWEST_CYCLES_PER_MM / per_mm) * tiling.side + 0.5, 0, 1)
     in_band *= (tiling.frequency <= highest) * tiling.multiplicity / tiling.side**2
-    weights = places.weights[places.chosen] / places.weights[places.chosen].sum()
+    weights = places.tiles.weights / places.tiles.weights.sum()
     power = _unexplained(tiling.spectra(parts.residual[..., index], places.chosen), places.picture, weights)
     power /= np.maximum(parts.capture_passband.power_at(tiling.down, tiling.across), 0.1)
-    screen_frequency, screen_rms = _remove_screen(tiling, power, weights, in_band > 0)
+    may_be_screen = (in_band > 0) & (tiling.frequency * per_mm > _COARSEST_SCREEN_PER_MM)
+    screen_frequency, screen_rms = _remove_screen(tiling, power, weights, may_be_screen)
 
     in_capture = tiling.frequency / parts.capture_step
     noise = 0.0 if rig_noise is None else rig_noise(in_capture) / parts.capture_step**2
@@ -156,20 +177,6 @@ def _channel(
     )
     variances = np.tensordot(power, visible, 2) - rig_variance
     return _Channel(variances, rig_variance, curve, screen_frequency * per_mm, screen_rms)
-
-
-def weighted_rms(squares: np.ndarray, weights: np.ndarray, districts: np.ndarray) -> tuple[float, float]:
-    """The root of a weighted mean, and its standard error. `districts` is districts × items."""
-    sums, totals = districts @ (weights * squares), districts @ weights
-    left_out = (sums.sum() - sums) / np.maximum(totals.sum() - totals, 1e-12)
-    return _root_with_error(sums.sum() / totals.sum(), float(jackknife_error(left_out)))
-
-
-def _root_with_error(variance: float, error: float) -> tuple[float, float]:
-    """An estimate of a variance may be negative, and the error of its root stays finite at zero."""
-    variance = max(float(variance), 0)
-    low, root, high = np.sqrt([max(variance - error, 0), variance, variance + error]).tolist()
-    return root, max(root - low, high - root)
 
 
 def _fine(tiling: Tiling, image: np.ndarray) -> np.ndarray:
@@ -208,16 +215,6 @@ def _remove_screen(
     return float(tiling.frequency.flat[excess.argmax()]), float(rms)
 
 
-def _leak(places: Survey, misfit: np.ndarray) -> float:
-    """The share of the chosen tiles' variance that may be detail, by how it grows in the busy ones."""
-    weights, busy = places.weights[places.chosen], places.detail >= np.percentile(places.detail, 75)
-    quiet_misfit, quiet_detail = (
-        np.average(values[places.chosen], weights=weights) for values in (misfit, places.detail)
-    )
-    slope = (np.median(misfit[busy]) - quiet_misfit) / max(np.median(places.detail[busy]) - quiet_detail, 1)
-    return float(np.clip(slope * quiet_detail / (quiet_misfit + 0.03), 0, 1))
-
-
 def _by_lightness(lightness: np.ndarray, variances: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
     steps = (lightness // 10).astype(int)
     groups = [steps == step for step in np.unique(steps) if np.count_nonzero(weights[steps == step]) >= 4]
@@ -230,9 +227,10 @@ def _by_lightness(lightness: np.ndarray, variances: np.ndarray, weights: np.ndar
 
 def _doubts(value: float, leak: float, rig_variance: float, highest_cycles_per_degree: float) -> list[str]:
     warnings = []
-    if leak > _NOTABLE_LEAK:
+    if leak > max(value / 2, _NOTABLE_LEAK_L):
         warnings.append(
-            f"the picture has few smooth parts, and about {leak:.0%} of the power may be its detail"
+            "the picture has few smooth parts, so its detail is hard to tell from grain. "
+            "Use one with some sky or other plain ground"
         )
     if rig_variance > value**2:
         warnings.append("the rig's noise is stronger than the grain that is left without it")

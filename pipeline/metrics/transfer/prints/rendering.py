@@ -25,6 +25,9 @@ _SAMPLES_BY_NOISE = 2_000_000
 _NODES = 33
 _RIDGE = 1e-6
 _NUDGE = 0.02
+_SWATCH_SAMPLES, _SWATCH_STEPS = 80_000, 14
+# The change of grey with the blur's width at which a pixel counts half towards its swatch.
+_EVEN = 0.01
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,18 @@ class Blur:
 
 
 @dataclass(frozen=True)
+class Swatches:
+    """The picture's colours, each the mean over a small cube of RGB."""
+
+    coded: np.ndarray
+    lab: np.ndarray
+    """In the print, with the unevenness of the light taken out."""
+    error: np.ndarray
+    """Of its L*."""
+    pixels: np.ndarray
+
+
+@dataclass(frozen=True)
 class _Planes:
     """The blurred original, and the directions in which the fit may move it."""
 
@@ -82,18 +97,23 @@ class _Sample:
     planes: _Planes
     seen: np.ndarray
     places: np.ndarray
+    shown: np.ndarray
     weights: np.ndarray
 
 
 class Rendering:
     """The model, fitted to a print's Lab about a Gaussian blur of `sigma_px`."""
 
-    def __init__(self, artwork: Artwork, printed: np.ndarray, sigma_px: float) -> None:
-        self._artwork, self._planes = artwork, _Planes.of(artwork, sigma_px)
+    def __init__(
+        self, artwork: Artwork, printed: np.ndarray, sigma_px: float, shown: np.ndarray | None = None
+    ) -> None:
+        """`shown` is False where something hides the print."""
+        self._artwork, self._planes, self._shown = artwork, _Planes.of(artwork, sigma_px), shown
+        self._rim = min(round(3 * sigma_px), min(printed.shape[:2]) // 8)
         self._shading = np.zeros(5)
         self._mixture = np.array([0.5, 0, 0], np.float32)
         self._shares = np.zeros(len(_OTHER_WIDTHS), np.float32)
-        self._fit(printed, rim=min(round(3 * sigma_px), min(printed.shape[:2]) // 8))
+        self._fit(printed)
         self.blur = Blur(sigma_px, self._shares)
 
     def render(self) -> tuple[np.ndarray, np.ndarray]:
@@ -106,6 +126,22 @@ class Rendering:
         lab[0] += (lab[0] + 16) * shading
         return cv2.merge(lab), lab[0] + slope * (self._artwork.grey - _grey(colours))
 
+    def swatches(self, printed: np.ndarray) -> Swatches:
+        sample = self._sample(printed, _SWATCH_SAMPLES)
+        colours, lab = self._colours(sample.planes), self._unshaded(sample)
+        misfit = lab[:, 0] - _look_up(self._table, colours)[..., 0].ravel()
+        # At an edge, the colour that was printed depends on the model of the blur.
+        edge = sum(abs(band) for band in sample.planes.bands[:2]).ravel() / _EVEN
+        weights = sample.shown * _trust(misfit) / (1 + edge**2)
+        colours = colours.reshape(-1, 3)
+        cubes = np.rint(colours * _SWATCH_STEPS).astype(int) @ (_SWATCH_STEPS + 1) ** np.arange(3)
+        totals = np.bincount(cubes, weights)
+        used = totals > 0
+        means = [np.bincount(cubes, weights * plane)[used] / totals[used] for plane in (*colours.T, *lab.T)]
+        error = (1 + 1.5 * np.median(abs(misfit))) / np.sqrt(totals[used])
+        pixels = np.bincount(cubes, sample.shown)[used]
+        return Swatches(np.column_stack(means[:3]), np.column_stack(means[3:]), error, pixels)
+
     def _colours(self, planes: _Planes) -> np.ndarray:
         centred = planes.level - 0.5
         mixture = self._mixture[0] + centred * (self._mixture[1] + centred * self._mixture[2])
@@ -116,43 +152,48 @@ class Rendering:
         colours += cv2.merge([lift] * 3)
         return np.clip(colours, 0, 1, out=colours)
 
-    def _fit(self, printed: np.ndarray, rim: int) -> None:
+    def _fit(self, printed: np.ndarray) -> None:
         """Gauss-Newton steps on samples of the pixels. The grainier the print, the larger the last."""
-        rough = self._sample(printed, rim, _ROUGH_SAMPLES)
+        rough = self._sample(printed, _ROUGH_SAMPLES)
         for _ in range(2):
             self._step(rough)
         noise = np.std(self._fit_table(rough)[1]) / (np.std(rough.seen[:, 0]) + 1e-6)
-        fine = self._sample(printed, rim, int(np.clip(_SAMPLES_BY_NOISE * noise**2, *_FINE_SAMPLES)))
+        fine = self._sample(printed, int(np.clip(_SAMPLES_BY_NOISE * noise**2, *_FINE_SAMPLES)))
         self._step(fine)
         self._fit_table(fine)
 
-    def _sample(self, printed: np.ndarray, rim: int, count: int) -> _Sample:
+    def _sample(self, printed: np.ndarray, count: int) -> _Sample:
         """One pixel at random from each of `count` equal runs, in the rows of 100 that OpenCV can take."""
-        rows, columns = printed.shape[:2]
+        (rows, columns), rim = printed.shape[:2], self._rim
         area = (rows - 2 * rim) * (columns - 2 * rim)
         count = min(count, area) // 100 * 100
         index = (np.arange(count) + np.random.default_rng(0).random(count)) * (area / count)
         y, x = (rim + part for part in np.divmod(index.astype(int).reshape(-1, 100), columns - 2 * rim))
+        shown = np.ones(count, np.float32) if self._shown is None else np.float32(self._shown[y, x].ravel())
         return _Sample(
             self._planes.at(y, x),
             printed[y, x].reshape(-1, 3),
             _shading_terms(2 * (x.ravel() + 0.5) / columns - 1, 2 * (y.ravel() + 0.5) / rows - 1),
-            np.ones(count, np.float32),
+            shown,
+            shown,
         )
 
     def _fit_table(self, sample: _Sample) -> tuple[np.ndarray, np.ndarray]:
         """Solves for the colour table alone. Gives its terms, and the misfit in L*."""
         terms = _colour_terms(self._colours(sample.planes).reshape(-1, 3))
-        unshaded = sample.seen.copy()
-        unshaded[:, 0] = (unshaded[:, 0] + 16) / np.maximum(1 + sample.places @ self._shading, 0.2) - 16
+        unshaded = self._unshaded(sample)
         coefficients = _least_squares(terms, unshaded, sample.weights)
         self._table = _bake(coefficients)
         return terms, unshaded[:, 0] - terms @ coefficients[:, 0]
 
+    def _unshaded(self, sample: _Sample) -> np.ndarray:
+        lab = sample.seen.copy()
+        lab[:, 0] = (lab[:, 0] + 16) / np.maximum(1 + sample.places @ self._shading, 0.2) - 16
+        return lab
+
     def _step(self, sample: _Sample) -> None:
         terms, misfit = self._fit_table(sample)
-        # Wide enough to leave grain alone. It is for dust, glints and marks.
-        sample.weights = 1 / (1 + (misfit / (1 + 6 * np.median(abs(misfit)))) ** 2)
+        sample.weights = sample.shown * _trust(misfit)
         planes, colours = sample.planes, self._colours(sample.planes)
         here, nudged = (_look_up(self._table, colours + shift * planes.towards_light) for shift in (0, 0.25))
         slopes = [4 * (nudged - here)[..., 0] * (planes.level - 0.5) ** power for power in range(3)]
@@ -166,6 +207,11 @@ class Rendering:
         self._mixture = np.clip(self._mixture + mixture, -6, 6)
         self._shares = np.clip(self._shares + shares, -4, 4)
         self._shading += shading
+
+
+def _trust(misfit: np.ndarray) -> np.ndarray:
+    """Wide enough to leave grain alone. It is for dust, glints and marks."""
+    return 1 / (1 + (misfit / (1 + 6 * np.median(abs(misfit)))) ** 2)
 
 
 def _grey(rgb: np.ndarray) -> np.ndarray:

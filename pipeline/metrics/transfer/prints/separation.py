@@ -1,15 +1,16 @@
 """Splits a print into what its original explains and what it does not."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
+from pipeline.alignment.cockle import Cockle, local_contrast
 from pipeline.alignment.geometry import rescaling, scaled_shape, translation
 from pipeline.metrics.pair import Pair
-from pipeline.metrics.transfer.prints.cockle import Cockle, local_contrast
-from pipeline.metrics.transfer.prints.rendering import GAMMA, Artwork, Blur, Rendering
+from pipeline.metrics.transfer.prints.misregistration import InkFinder, InkShifts, misregistered
+from pipeline.metrics.transfer.prints.rendering import GAMMA, Artwork, Blur, Rendering, Swatches
 from pipeline.metrics.transfer.sampling import UNTOUCHED, Passband, Sampler, grid_positions
 from pipeline.metrics.transfer.spectra import Tiling, cross_power, half_crossing, thinned
 from rig.errors import InputError
@@ -23,10 +24,12 @@ _GRAIN_PIXELS_PER_MM, _AMPLE_PIXELS_PER_MM = 7.0, 16.0
 _GAUSSIAN_MTF50 = math.sqrt(math.log(2) / 2) / math.pi
 _SIGMA_RANGE_PX = (0.45, 16.0)
 _REDUCTIONS, _LEAST_REDUCED_PX = (8, 4, 2), 40
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 6
 _POOR_FIT = 3.0
 # The fit has settled when blur and position move by less than these shares of the blur.
 _SETTLED_BLUR, _SETTLED_SHIFT = 0.15, 0.07
+# The inks are moved in the model if they lie this far from where it has them: pixels, and a share.
+_INK_STEP_PX, _INK_STEP_SHARE = 0.15, 0.04
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,17 @@ class Separation:
 
     residual: np.ndarray
     """The print's Lab less what is expected of it."""
-    lightness: np.ndarray
-    """The L* that is expected."""
+    expected: np.ndarray
+    """In Lab."""
     sharp: np.ndarray
     """The L* that would be expected without blur."""
     grey: np.ndarray
     """The original, from 0 to 1."""
+    shown: np.ndarray | None
+    """False where something hides the print. The residual is zero there."""
     blur: Blur
+    inks: InkShifts
+    swatches: Swatches
     pixels_per_mm: float
     original_step: float
     capture_step: float
@@ -58,8 +65,23 @@ class _Fit:
     expected: np.ndarray
     sharp: np.ndarray
     blur: Blur
+    inks: InkShifts
+    swatches: Swatches
     passband: Passband
     cockle_px: float
+
+
+@dataclass(frozen=True)
+class _Placement:
+    matrix: np.ndarray
+    """From the grid to the capture."""
+    curl: np.ndarray | None
+    """The displacement that the registration has followed, in the grid's pixels."""
+    shown: np.ndarray | None
+
+    def positions(self, shape: tuple[int, ...], cockle: Cockle) -> np.ndarray:
+        shift = cockle.field() if self.curl is None else cockle.field() + self.curl
+        return grid_positions(self.matrix, shape, shift)
 
 
 def separate(pair: Pair) -> Separation:
@@ -71,21 +93,28 @@ def separate(pair: Pair) -> Separation:
     artwork = Artwork(*(plane[rows, columns] for plane in (whole.coded, whole.light, whole.grey)))
     original_step = float(to_original[0, 0])
     capture_step = pair.registration.scale * original_step
+    size = whole.grey.shape[::-1]
+    shown = curl = None
+    if pair.hidden is not None:
+        shown = cv2.resize(np.float32(pair.hidden), size, interpolation=cv2.INTER_LINEAR)[rows, columns] == 0
+    if pair.displacement is not None:
+        curl = cv2.resize(np.float32(pair.displacement), size)[rows, columns] / original_step
+    placed = _Placement(to_capture @ to_original @ translation(columns.start, rows.start), curl, shown)
     fit = _fit(
-        artwork,
-        Sampler.of_capture(capture, capture_step),
-        to_capture @ to_original @ translation(columns.start, rows.start),
-        follow_cockle=not pair.settings.aligned,
+        artwork, Sampler.of_capture(capture, capture_step), placed, follow_cockle=not pair.settings.aligned
     )
     # The paper beyond the picture's edge is blurred into it.
     rim = min(round(2 * fit.blur.sigma_px), min(fit.sharp.shape) // 8)
     inside = np.s_[rim:-rim, rim:-rim]
     return Separation(
         residual=fit.printed[inside] - fit.expected[inside],
-        lightness=np.ascontiguousarray(fit.expected[inside][..., 0]),
+        expected=fit.expected[inside],
         sharp=fit.sharp[inside],
         grey=artwork.grey[inside],
+        shown=None if shown is None else shown[inside],
         blur=fit.blur,
+        inks=fit.inks,
+        swatches=fit.swatches,
         pixels_per_mm=pair.pixels_per_mm / original_step,
         original_step=original_step,
         capture_step=capture_step,
@@ -96,27 +125,45 @@ def separate(pair: Pair) -> Separation:
     )
 
 
-def _fit(artwork: Artwork, sampler: Sampler, matrix: np.ndarray, *, follow_cockle: bool) -> _Fit:
-    """Improves the displacement and the rendering in turn. `matrix` takes the grid to the capture."""
-    shape = artwork.grey.shape
-    cockle, positions = Cockle(shape), grid_positions(matrix, shape)
+def _fit(artwork: Artwork, sampler: Sampler, placed: _Placement, *, follow_cockle: bool) -> _Fit:
+    """Improves the rendering, the inks' positions and the displacement in turn."""
+    shape, cockle = artwork.grey.shape, Cockle(artwork.grey.shape)
+    positions = placed.positions(shape, cockle)
     for reduction in _REDUCTIONS:
         if follow_cockle and min(shape) >= _LEAST_REDUCED_PX * reduction:
             images = artwork.grey, sampler.glance(positions)
             cockle.improve(*(local_contrast(_reduced(image, reduction)) for image in images))
-            positions = grid_positions(matrix, shape, cockle.field())
+            positions = placed.positions(shape, cockle)
     sigma_px = _first_sigma(artwork.grey, sampler.glance(positions))
+    finder, inked, applied = InkFinder(artwork, placed.shown), artwork, np.zeros((6, 2))
+    printed = sampler.read(positions)
     for round_number in range(1, _MOST_ROUNDS + 1):
-        printed = sampler.read(positions)
-        rendering = Rendering(artwork, printed, sigma_px)
+        rendering = Rendering(inked, printed, sigma_px, placed.shown)
         expected, sharp = rendering.render()
-        moved_px = cockle.improve(expected[..., 0].copy(), printed[..., 0]) if follow_cockle else 0
+        if placed.shown is not None:
+            np.copyto(printed, expected, where=~placed.shown[..., None])
+        inks = finder.improve(printed, expected, sigma_px, applied)
         last, sigma_px = sigma_px, _equivalent_sigma(rendering.blur)
-        settled = abs(sigma_px / last - 1) < _SETTLED_BLUR and moved_px < _SETTLED_SHIFT * max(sigma_px, 1)
-        if settled or round_number == _MOST_ROUNDS:
+        if round_number == _MOST_ROUNDS:
             break
-        positions = grid_positions(matrix, shape, cockle.field())
-    return _Fit(printed, expected, sharp, rendering.blur, sampler.passband(positions), cockle.rms_px)
+        # Both would take up a shift that the inks share, so the inks and the cockle move in turn.
+        if _have_moved(inks, applied):
+            inked, applied = misregistered(artwork, inks.shifts), inks.shifts
+            continue
+        moved_px = cockle.improve(expected[..., 0].copy(), printed[..., 0]) if follow_cockle else 0
+        if abs(sigma_px / last - 1) < _SETTLED_BLUR and moved_px < _SETTLED_SHIFT * max(sigma_px, 1):
+            break
+        if follow_cockle:
+            positions = placed.positions(shape, cockle)
+            printed = sampler.read(positions)
+    swatches, passband = rendering.swatches(printed), sampler.passband(positions)
+    return _Fit(printed, expected, sharp, rendering.blur, inks, swatches, passband, cockle.rms_px)
+
+
+def _have_moved(inks: InkShifts, applied: np.ndarray) -> bool:
+    step = replace(inks, shifts=inks.shifts - applied)
+    distance, error, _ = step.widest()
+    return distance > max(_INK_STEP_PX, _INK_STEP_SHARE * inks.widest()[0], 2 * error)
 
 
 def _doubts(fit: _Fit, share: float) -> list[str]:

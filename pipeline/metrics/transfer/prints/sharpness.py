@@ -10,6 +10,7 @@ from pipeline.metrics.metric import Score
 from pipeline.metrics.transfer.curves import Curve, plotted
 from pipeline.metrics.transfer.prints.separation import Separation
 from pipeline.metrics.transfer.spectra import Tiling, cross_power, half_crossing, jackknife_error, thinned
+from pipeline.metrics.transfer.vision import cpiq_csf
 from rig.errors import InputError
 
 # Of a file's sampling frequency. Nearer to a half, detail cannot be told from its alias.
@@ -26,6 +27,9 @@ _MODEL_ERROR = 0.015
 # Of the logarithm of a rig's MTF, which depends on the scene wherever colours are interpolated.
 _RIG_ERROR = 0.1
 _DOUBTFUL = 0.07
+# Acutance ends here, so that all pictures of 7 pixels/mm or more share one band when seen from 300 mm.
+_HIGHEST_CYCLES_PER_DEGREE = 16.0
+_ACUTANCE_ERROR, _DOUBTFUL_ACUTANCE = 0.01, 0.08
 _MORE_DETAIL = "Use a picture with sharp, fine texture, such as that of `printrig target dead-leaves`."
 
 
@@ -34,9 +38,13 @@ class _Estimate:
     frequencies: np.ndarray
     mtf: np.ndarray
     error: np.ndarray
+    modelled: np.ndarray
+    """The fitted blur's own, without the correction."""
 
     def head(self, count: int) -> "_Estimate":
-        return _Estimate(self.frequencies[:count], self.mtf[:count], self.error[:count])
+        return _Estimate(
+            self.frequencies[:count], self.mtf[:count], self.error[:count], self.modelled[:count]
+        )
 
     @property
     def reliable(self) -> "_Estimate":
@@ -44,10 +52,50 @@ class _Estimate:
         return self.head(int(np.argmax(np.r_[~(self.error < _WORST_MTF_ERROR), True])))
 
 
-def print_mtf50(parts: Separation, rig_mtf: Curve | None = None) -> Score:
-    """In cycles a millimetre. `rig_mtf`, against cycles a pixel of the capture, is divided out."""
+@dataclass(frozen=True)
+class Transfer:
+    parts: Separation
+    rig_mtf: Curve | None
+    highest: float
+    """The end of the band, in cycles a pixel of the grid."""
+    limited_by: str
+    estimates: list[_Estimate]
+
+
+def measure_transfer(parts: Separation, rig_mtf: Curve | None = None) -> Transfer:
+    """`rig_mtf`, against cycles a pixel of the capture, is divided out."""
     highest, limited_by = _highest_frequency(parts, rig_mtf)
-    in_band, across, down = _estimates(parts, rig_mtf, highest)
+    return Transfer(parts, rig_mtf, highest, limited_by, _estimates(parts, rig_mtf, highest))
+
+
+def print_acutance(transfer: Transfer, pixels_per_degree: float) -> Score:
+    """The mean of the MTF over the measured band, weighted by the eye. `pixels_per_degree` is of the grid."""
+    estimate = transfer.estimates[0]
+    if len(estimate.reliable.mtf) < 2:
+        raise InputError("the picture has too little detail to give a sharpness", advice=_MORE_DETAIL)
+    # Where the picture has little detail, the fitted blur stands in.
+    trust = 1 / (1 + (estimate.error / _WORST_MTF_ERROR) ** 2)
+    mtf = estimate.modelled + trust * (estimate.mtf - estimate.modelled)
+    highest = min(transfer.highest, _HIGHEST_CYCLES_PER_DEGREE / pixels_per_degree)
+    frequencies = np.linspace(0, highest, 200)
+    eye = cpiq_csf(frequencies * pixels_per_degree)
+    value, error = (
+        float(np.average(np.interp(frequencies, np.r_[0, estimate.frequencies], curve), weights=eye))
+        for curve in (np.r_[1, mtf], np.r_[0, estimate.error * np.sqrt(trust)])
+    )
+    details = {
+        "uncertainty": math.hypot(error, _ACUTANCE_ERROR),
+        "band_cycles_per_mm": [0.0, highest * transfer.parts.pixels_per_mm],
+        "rig_removed": transfer.rig_mtf is not None,
+    }
+    warning = f"is uncertain by {error:.2f}: the picture has little fine detail to go by"
+    return Score(max(value, 0), None, details, [warning] * (error > _DOUBTFUL_ACUTANCE))
+
+
+def print_mtf50(transfer: Transfer) -> Score:
+    """In cycles a millimetre."""
+    parts, rig_mtf, highest = transfer.parts, transfer.rig_mtf, transfer.highest
+    in_band, across, down = transfer.estimates
     estimate = in_band.reliable
     crossing = half_crossing(estimate.frequencies, estimate.mtf)
     count = len(estimate.mtf)
@@ -65,7 +113,9 @@ def print_mtf50(parts: Separation, rig_mtf: Curve | None = None) -> Score:
         details[f"mtf50_{name}"] = found and found * per_mm
     details |= {"cockle_mm": parts.cockle_px / per_mm, "rig_removed": rig_mtf is not None}
     if crossing is None:
-        warning = f"is at least {value:.3g} cycles/mm: {limited_by} to show where the MTF falls to a half"
+        warning = (
+            f"is at least {value:.3g} cycles/mm: {transfer.limited_by} to show where the MTF falls to a half"
+        )
         return Score(value, None, details, [warning])
     rig = 1.0 if rig_mtf is None else float(rig_mtf(crossing / parts.capture_step))
     shares = _uncertainties(estimate, crossing, rig)
@@ -100,6 +150,8 @@ def _estimates(parts: Separation, rig_mtf: Curve | None, highest: float) -> list
     # A tile counts for less where the print is grainy or the model fits badly.
     misfit = cross_power(residual, residual).mean(axis=(1, 2))
     weights = 1 / (misfit + np.median(misfit) + _NOISE_FLOOR**2)
+    if parts.shown is not None:
+        weights *= tiling.cut(parts.shown, chosen).all(axis=(1, 2)) + 1e-6
     districts = tiling.districts(chosen) * (weights / weights.mean())
     shared, power = (np.tensordot(districts, cross_power(picture, other), 1) for other in (residual, picture))
 
@@ -125,7 +177,7 @@ def _estimates(parts: Separation, rig_mtf: Curve | None, highest: float) -> list
         floor = _NOISE_FLOOR / np.sqrt(precision)
         error = np.hypot(jackknife_error(left_out @ smoothing), floor) / loss
         mtf = (start + (total / total_power) @ smoothing) / loss
-        return _Estimate(tiling.ring_frequencies, mtf, error).head(in_band)
+        return _Estimate(tiling.ring_frequencies, mtf, error, start / loss).head(in_band)
 
     sideways = 2 * abs(tiling.down) <= tiling.across, 2 * tiling.across <= abs(tiling.down)
     return [within(sector.astype(np.float32)) for sector in (np.ones(model.shape), *sideways)]
