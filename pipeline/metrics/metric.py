@@ -47,13 +47,13 @@ class Metric:
     version: int = 1
     """Raised whenever the same input gives another value, so that caches and features files go stale."""
     title: str = ""
-    """Its plain name in a report. By default it is made from `name`."""
+    """Its plain name in a report. By default it is the summary."""
     added_options: tuple[str, ...] = ()
     """Options that came after the first version. At their defaults they change no value, and no recipe."""
 
     def __post_init__(self) -> None:
         if not self.title:
-            object.__setattr__(self, "title", self.name.replace("_", " ").capitalize())
+            object.__setattr__(self, "title", self.summary.partition(";")[0])
 
     def recipe(self, given: Options) -> dict[str, Any]:
         """The options that tell one way of measuring from another, for caches, ranges and features files."""

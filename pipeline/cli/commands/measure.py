@@ -1,5 +1,6 @@
 """`describe`, `measure` and `metrics`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ from pipeline.cli.console import ITEM_FAILED, JsonFlag, print_error, print_json,
 from rig.errors import InputError, blame
 
 if TYPE_CHECKING:
+    from pipeline.grading.models.model import GradingModel
     from pipeline.metrics.measuring import Measurement
     from pipeline.metrics.original import Original
 
@@ -34,7 +36,9 @@ def parse_assignments(assignments: list[str] | None) -> dict[str, dict[str, str]
 
 
 def describe(
-    original: Annotated[Path, typer.Argument(help="The digital original.")],
+    original: Annotated[
+        Path, typer.Argument(help="The digital original: an image, or a PDF's page, as in book.pdf#page=2.")
+    ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The features file to write (JSON).")],
     width_mm: WidthOption = None,
     assignments: SetOption = None,
@@ -58,7 +62,10 @@ def describe(
 
 
 def measure(
-    original: Annotated[Path, typer.Argument(help="The digital original, or its features file.")],
+    original: Annotated[
+        Path,
+        typer.Argument(help="The digital original (an image, or book.pdf#page=2), or its features file."),
+    ],
     tests: Annotated[list[str], typer.Argument(help="Scans, photographs or Lab TIFFs of its prints.")],
     metric: Annotated[
         list[str] | None,
@@ -86,15 +93,21 @@ def measure(
         Path | None, typer.Option(metavar="DIR", help="Write pictures of where each metric sees damage.")
     ] = None,
     as_json: JsonFlag = False,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Also grade each print, by `print-quality`, another model or a file."
+        ),
+    ] = None,
 ) -> None:
     """Find the print in each test image, and measure it against its original."""
     from pipeline.metrics.original import load_original
     from pipeline.metrics.registry import PRINT_ATTRIBUTES, find_metrics
     from pipeline.metrics.settings import Settings
 
-    wanted = find_metrics(
-        [name for names in metric or [] for name in names.split(",") if name.strip()] or PRINT_ATTRIBUTES
-    )
+    grading = None if model is None else _load_model(model, len(tests))
+    named = [name for names in metric or [] for name in names.split(",") if name.strip()]
+    wanted = find_metrics([*(grading.attributes if grading else ()), *named] or PRINT_ATTRIBUTES)
     settings = Settings(
         aligned=aligned,
         channel=channel,
@@ -103,7 +116,7 @@ def measure(
         pixels_per_degree=ppd,
         descreen_mm=descreen_mm,
         transform=transform,
-        options=parse_assignments(assignments),
+        options=_under(parse_assignments(assignments), grading),
     )
     if maps is not None and maps.is_file():
         raise InputError("is a file, and --maps needs a folder", source=maps)
@@ -119,14 +132,97 @@ def measure(
         for test, stem in zip(tests, _distinct_stems(tests), strict=True)
     ]
     _add_index(results)
+    if grading:
+        _add_grades(results, grading)
     if as_json:
         print_json({"original": original, "warnings": prepared.warnings, "results": results})
+    elif grading:
+        _print_grades(results, names, grading)
     else:
         _print_results(results, names)
     if all("error" in result for result in results):
         raise typer.Exit(InputError.exit_status)
     if any("error" in result or result["failures"] for result in results):
         raise typer.Exit(ITEM_FAILED)
+
+
+def _load_model(name: str, tests: int) -> "GradingModel":
+    from pipeline.grading.models.model import load_model, model_path, with_registry_names
+
+    path = model_path(name)
+    model = with_registry_names(load_model(path), path)
+    if model.kind == "index" and tests < 2:
+        raise InputError(
+            f"the model {name!r} only compares prints with each other, and there is one",
+            advice="Give several, or use --model print-quality.",
+        )
+    return model
+
+
+def _under(options: dict[str, Any], model: "GradingModel | None") -> dict[str, Any]:
+    """The model's options for its metrics, under the user's."""
+    from pipeline.metrics.registry import find_metric
+
+    merged: dict[str, Any] = {}
+    for layer in (model.options if model else {}, options):
+        for name, given in layer.items():
+            merged.setdefault(find_metric(name).name, {}).update(given)
+    return merged
+
+
+def _add_grades(results: list[dict[str, Any]], model: "GradingModel") -> None:
+    from pipeline.grading.models.print_grades import grade_prints
+    from pipeline.metrics.metric import Score
+
+    scores = [
+        {
+            name: Score(value, None, result["details"].get(name, {}))
+            for name, value in result["metrics"].items()
+        }
+        for result in results
+    ]
+    warn(*[model.caveat] * bool(model.caveat))
+    for result, graded in zip(results, grade_prints(model, scores), strict=True):
+        result |= {"grade": None, "losses": {}, "grade_uncertainty": None}
+        if graded:
+            result |= {
+                "grade": graded.grade,
+                "losses": graded.losses,
+                "grade_uncertainty": graded.uncertainty,
+            }
+            result["warnings"] += graded.warnings
+            warn(*(f"{result['test']}: {text}" for text in graded.warnings))
+
+
+def _print_grades(results: list[dict[str, Any]], names: list[str], model: "GradingModel") -> None:
+    """A block for each print, since a model has more attributes than fit across a terminal."""
+    from pipeline.metrics.registry import find_metric
+
+    for result in (result for result in results if result["metrics"]):
+        grade, error, losses = result["grade"], result["grade_uncertainty"], result["losses"]
+        verdict = "no grade" if grade is None else f"grade {grade:.1f}" + (f" ± {error:.1f}" if error else "")
+        remark = model.describe_losses(losses) if losses else "" if grade is None else model.word(grade)
+        say(f"{result['test']}: {verdict}" + (f" ({remark})" if remark else ""))
+        rows = []
+        for metric in (find_metric(name) for name in names if name in result["metrics"]):
+            error = result["details"].get(metric.name, {}).get("uncertainty")
+            value = f"{result['metrics'][metric.name]:.{_decimals(error)}f}"
+            lost = f"{losses[metric.name]:.1f}" if metric.name in losses else ""
+            rows.append(
+                [
+                    f"  {metric.name}",
+                    value,
+                    f"{error:.{_decimals(error)}f}" if error else "",
+                    metric.unit,
+                    lost,
+                ]
+            )
+        print_table(["  metric", "value", "±", "unit", "points lost" if losses else ""], rows)
+
+
+def _decimals(error: float | None) -> int:
+    """Enough for two figures of the uncertainty."""
+    return max(0, 1 - math.floor(math.log10(error))) if error else 4
 
 
 def _measure_one(original: "Original", test: str, names: list[str], map_stem: Path | None) -> dict[str, Any]:

@@ -147,9 +147,17 @@ def load_model(name_or_path: str | Path) -> GradingModel:
     path = model_path(name_or_path)
     document = read_yaml(path)
     check_format(document, FORMAT, VERSION, path)
-    model = validate(GradingModel, document, path)
-    with blame(path):
-        curves = {find_metric(name).name: curve for name, curve in model.curves.items()}
-        if len(curves) < len(model.curves):
-            raise InputError("has two curves for one metric")
-    return model.model_copy(update={"curves": curves})
+    return validate(GradingModel, document, path)
+
+
+def with_registry_names(model: GradingModel, source: Path) -> GradingModel:
+    """The model as it is used on images: each attribute is a metric, and has the registry's spelling."""
+    with blame(source):
+        weights, curves, ranges = (
+            {find_metric(name).name: entry for name, entry in named.items()}
+            for named in (model.weights, model.curves, model.fitted_ranges)
+        )
+        if len(weights) + len(curves) < len(model.attributes):
+            raise InputError(f"gives a metric two {'curves' if curves else 'weights'}")
+    used = {name: weight for name, weight in weights.items() if weight}
+    return model.model_copy(update={"weights": used, "curves": curves, "fitted_ranges": ranges})

@@ -33,7 +33,8 @@ _BLUEST_WHITE = -5.0
 _MODEL_ERROR, _CHROMA_ERROR = 0.3, 0.015
 _MARGIN_ERROR = 0.4
 _LEAST_PICTURE_CHROMA, _UNKNOWN_CHROMA = 3.0, 0.25
-_DOUBTFUL_L = 3.0
+# Below the second of these, one black is as good as another.
+_DOUBTFUL_L, _DEEP_BLACK_L = 3.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,8 @@ def print_dmax(probes: Probes) -> Score:
         "lab": lab,
         "extrapolated": probes.gap(0) > _NEAR,
     }
-    return Score(value, None, details, _outside(probes, 0, "black") if error[0] > _DOUBTFUL_L else [])
+    is_doubtful = min(error[0], lab[0] + error[0] - _DEEP_BLACK_L) > _DOUBTFUL_L
+    return Score(value, None, details, _outside(probes, 0, "black") if is_doubtful else [])
 
 
 def print_chroma(probes: Probes, picture_lab: np.ndarray) -> Score:

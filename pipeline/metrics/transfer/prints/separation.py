@@ -28,8 +28,9 @@ _MOST_ROUNDS = 6
 _POOR_FIT = 3.0
 # The fit has settled when blur and position move by less than these shares of the blur.
 _SETTLED_BLUR, _SETTLED_SHIFT = 0.15, 0.07
-# The inks are moved in the model if they lie this far from where it has them: pixels, and a share.
-_INK_STEP_PX, _INK_STEP_SHARE = 0.15, 0.04
+# The inks are moved in the model if they lie this far from where it has them: shares of the blur and of
+# their distance.
+_INK_STEP_BLUR, _INK_STEP_SHARE = 0.15, 0.04
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,10 @@ def _fit(artwork: Artwork, sampler: Sampler, placed: _Placement, *, follow_cockl
     for reduction in _REDUCTIONS:
         if follow_cockle and min(shape) >= _LEAST_REDUCED_PX * reduction:
             images = artwork.grey, sampler.glance(positions)
-            cockle.improve(*(local_contrast(_reduced(image, reduction)) for image in images))
+            counted = (
+                None if placed.shown is None else _reduced(placed.shown.astype(np.float32), reduction) // 1
+            )
+            cockle.improve(*(local_contrast(_reduced(image, reduction)) for image in images), counted)
             positions = placed.positions(shape, cockle)
     sigma_px = _first_sigma(artwork.grey, sampler.glance(positions))
     finder, inked, applied = InkFinder(artwork, placed.shown), artwork, np.zeros((6, 2))
@@ -147,7 +151,7 @@ def _fit(artwork: Artwork, sampler: Sampler, placed: _Placement, *, follow_cockl
         if round_number == _MOST_ROUNDS:
             break
         # Both would take up a shift that the inks share, so the inks and the cockle move in turn.
-        if _have_moved(inks, applied):
+        if _have_moved(inks, applied, max(last, sigma_px)):
             inked, applied = misregistered(artwork, inks.shifts), inks.shifts
             continue
         moved_px = cockle.improve(expected[..., 0].copy(), printed[..., 0]) if follow_cockle else 0
@@ -160,10 +164,10 @@ def _fit(artwork: Artwork, sampler: Sampler, placed: _Placement, *, follow_cockl
     return _Fit(printed, expected, sharp, rendering.blur, inks, swatches, passband, cockle.rms_px)
 
 
-def _have_moved(inks: InkShifts, applied: np.ndarray) -> bool:
+def _have_moved(inks: InkShifts, applied: np.ndarray, sigma_px: float) -> bool:
     step = replace(inks, shifts=inks.shifts - applied)
     distance, error, _ = step.widest()
-    return distance > max(_INK_STEP_PX, _INK_STEP_SHARE * inks.widest()[0], 2 * error)
+    return distance > max(_INK_STEP_BLUR * max(sigma_px, 1), _INK_STEP_SHARE * inks.widest()[0], 2 * error)
 
 
 def _doubts(fit: _Fit, share: float) -> list[str]:
