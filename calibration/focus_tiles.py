@@ -35,7 +35,7 @@ def reduce(channel: np.ndarray, factor: int) -> np.ndarray:
 
 
 def pick_steps(reduced: np.ndarray, factor: int) -> np.ndarray:
-    """The x, y in the full band of the top left corners of tiles that are centred on strong straight steps."""
+    """The top left x, y in the full band of tiles that are centred on strong straight steps."""
     side, stride = TILE // factor, TILE // factor // 2
     if min(reduced.shape) < side:
         return np.empty((0, 2), int)
