@@ -18,9 +18,13 @@ verification:
   chart: print/verification.yaml
   max_mean_delta_e00: 2
 model: auto
+# stray_light_target: true  # also shoot a print of `printrig target stray-light`, to correct glare best
+# paper_training:           # the training chart printed on a paper, for a profile of its own
+#   recycled: {chart: print/training.yaml}
 
-# These are the simulator's papers. On a real rig, any names will do.
+# Any names will do. The simulated rig takes these papers' faults from rig.yaml.
 papers: [premium-gloss, photo-satin, coated-matte, inkjet-bond, office-copy, recycled]
+# lot: L-0417               # or one for each paper: {recycled: L-0417}
 pictures:
   picture:
     original: print/picture.png

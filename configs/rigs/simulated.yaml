@@ -6,6 +6,27 @@ simulator:
   rows: 1000
   columns: 1500
   seed: 0
+  # date: 2026-03-02        # stamps the sheets with this day, to play several nights in one sitting
+
+  # The flaws of a real bench. Set one to 0 to do without it.
+  halftone_lpi: 120
+  brightener: 0.3           # in every paper that does not give its own
+  glare: 0.01
+  distortion: 0.01
+  clipping_spread: 20       # counts
+  chart_paper: {mottle: 0.015, banding: 0.005}    # no real patch is even
+  # flicker: 0.2            # a lamp on the mains
+  # lamp_drift: -0.005      # with each print
+
+  # Each paper has its own faults. A paper that is not listed here is a sound one.
+  papers:
+    premium-gloss: {mottle: 0.04}
+    photo-satin: {misregistration_mm: 0.17, banding: 0.012, spread_mm: 0.04, grain: 0.015, maximum_density: 2.2}
+    coated-matte: {maximum_density: 1.35, chroma: 0.9, spread_mm: 0.05, grain: 0.015}
+    inkjet-bond: {spread_mm: 0.2, grain: 0.02, maximum_density: 1.8}
+    office-copy: {grain: 0.2, spread_mm: 0.07, maximum_density: 1.75, tint: 0, brightener: 0.8}
+    recycled: {tint: 0.25, reflectance: 0.8, brightener: 0, specks_per_cm2: 0.3, spread_mm: 0.08, grain: 0.04,
+               maximum_density: 1.7}
 
 camera:
   iso: 100

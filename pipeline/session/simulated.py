@@ -12,7 +12,7 @@ from pipeline.session.job import Job, Subject
 from pipeline.targets.charts import draw_chart
 from pipeline.targets.patterns import stray_light_target
 from rig.camera.driver import TetheredCamera
-from rig.capture.plan import Rig, SimulatorConfig
+from rig.capture.plan import PaperConfig, Rig, SimulatorConfig
 from rig.colorimetry import lab_to_srgb
 from rig.errors import InputError
 from rig.formats.images import read_image
@@ -28,15 +28,17 @@ from rig.simulator.standins.radiometers import KonicaMinoltaStandIn, PhotoResear
 _LARGEST_PRINT_MM = 450
 _FRAME_SHARE = 0.88
 _RADIOMETER_NOISE = 0.001
-_CHART_PAPER = PAPERS["premium-gloss"]
+_CHART_PAPER = "premium-gloss"
 
 
 def simulated_paper(name: str, config: SimulatorConfig) -> Paper:
-    """The paper of that name, with what the rig file says of it."""
-    own = config.papers.get(name)
-    given = own.model_dump(exclude={"like"}, exclude_none=True) if own else {}
-    model = paper_named(own.like if own and own.like else name)
-    return replace(model, **{"name": name, "brightener": config.brightener} | given)
+    """The paper of that name, or with none the charts' paper, as the rig file has it."""
+    own = config.papers.get(name, PaperConfig()) if name else config.chart_paper
+    given = own.model_dump(exclude={"like"}, exclude_none=True)
+    return replace(
+        paper_named(own.like or name or _CHART_PAPER),
+        **{"name": name, "brightener": config.brightener} | given,
+    )
 
 
 def bench_settings(config: SimulatorConfig) -> BenchSettings:
@@ -93,10 +95,11 @@ class SimulatedStand:
                 source=job.path,
                 advice="Lower its width_mm.",
             )
-        for name, paper in self._config.papers.items():
+        papers = {f"papers.{name}": paper for name, paper in self._config.papers.items()}
+        for key, paper in (papers | {"chart_paper": self._config.chart_paper}).items():
             if paper.like and paper.like not in PAPERS:
                 raise InputError(
-                    f"simulator.papers.{name}.like: there is no built-in paper {paper.like!r}",
+                    f"simulator.{key}.like: there is no built-in paper {paper.like!r}",
                     source=job.rig_path,
                     advice=f"Use {', '.join(PAPERS)}.",
                 )
@@ -146,12 +149,8 @@ class SimulatedStand:
         self.bench.place(sheet, turn_deg, (right_mm, down_mm))
 
     def _print(self, srgb: np.ndarray, paper: str, width_mm: float, seed: int) -> Sheet:
-        """With no paper's name, on the best."""
-        config = self._config
-        stock = (
-            simulated_paper(paper, config) if paper else replace(_CHART_PAPER, brightener=config.brightener)
-        )
-        return print_sheet(srgb, stock, width_mm=width_mm, seed=seed, halftone_lpi=config.halftone_lpi)
+        stock = simulated_paper(paper, self._config)
+        return print_sheet(srgb, stock, width_mm=width_mm, seed=seed, halftone_lpi=self._config.halftone_lpi)
 
     def _print_to_fit(self, srgb: np.ndarray, paper: str) -> Sheet:
         return self._print(

@@ -1,21 +1,18 @@
 """A lab folder that works as it stands, on the simulated rig."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from calibration.charts.layout import save_layout
 from pipeline.targets.charts import colorchecker_chart, training_chart
 from pipeline.targets.picture import make_picture
-from rig.errors import InputError, blame
+from rig.errors import InputError
 from rig.formats.atomic import write_text
 from rig.formats.files import builtin_config
 from rig.formats.images import read_image, write_image
-from rig.formats.picture import Picture
 
 _CONFIGS = {
     "rig.yaml": ("rigs", "simulated.yaml"),
@@ -34,18 +31,6 @@ _PRINT_HEIGHT_MM = 100
 _CHART_WIDTH_MM = 180
 # About what the simulated camera resolves. Against a finer original, every print would seem blurred.
 _PIXELS_PER_MM = 8
-_MODEL_FOR_TEXTURE = "model: mtf-grain            # this picture has too little smooth area for `nuutinen`"
-
-
-def _is_textured(srgb: np.ndarray, source: Path) -> bool:
-    # Imported here, since `init` has no original and the metrics are slow to load.
-    from pipeline.metrics.original import Original
-    from pipeline.metrics.reduced.attributes import SMOOTH_PICTURE
-    from pipeline.metrics.registry import find_metric
-
-    with blame(source):
-        features = Original(Picture.from_srgb(srgb)).features(find_metric("graininess"))
-    return features.values["texture"] > SMOOTH_PICTURE
 
 
 def write_starter_lab(lab: Path, *, original: Path | None = None) -> list[Path]:
@@ -68,11 +53,12 @@ def write_starter_lab(lab: Path, *, original: Path | None = None) -> list[Path]:
     for name, parts in _CONFIGS.items():
         text = builtin_config(*parts).read_text("utf-8")
         text = text.replace(f"width_mm: {_PRINT_WIDTH_MM}", f"width_mm: {width_mm}")
-        if name == "study.yaml" and original and _is_textured(srgb, original):
-            text = re.sub(r"(?m)^model: .*$", _MODEL_FOR_TEXTURE, text)
         writers[name] = partial(write_text, text=text)
     writers["print/picture.png"] = partial(write_image, srgb=srgb, dpi=25.4 * srgb.shape[1] / width_mm)
-    for role, drawn in (("training", training_chart(180)), ("verification", colorchecker_chart())):
+    for role, drawn in (
+        ("training", training_chart(180, repeats=True)),
+        ("verification", colorchecker_chart()),
+    ):
         dpi = 25.4 * drawn.srgb.shape[1] / _CHART_WIDTH_MM
         writers[f"print/{role}.png"] = partial(write_image, srgb=drawn.srgb, dpi=dpi)
         writers[f"print/{role}.yaml"] = partial(save_layout, chart=drawn.chart)

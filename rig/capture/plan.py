@@ -47,6 +47,8 @@ class SimulatorConfig(Config):
     date: datetime.date | None = None
     """The day that the sheets are stamped with, to play several nights in one sitting."""
     papers: dict[Name, PaperConfig] = Field(default_factory=dict)
+    chart_paper: PaperConfig = PaperConfig()
+    """For the charts and the target. What it leaves out is as for the best built-in paper."""
     halftone_lpi: float = Field(default=0, ge=0, le=200)
     brightener: float = Field(default=0, ge=0, le=1)
     """For the charts' paper, and for each paper that does not give its own."""
