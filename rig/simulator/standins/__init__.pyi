@@ -1,2 +1,3 @@
 from .gphoto import Body as Body
 from .gphoto import FakeGphoto2 as FakeGphoto2
+from .replaying import replay as replay

@@ -1,10 +1,14 @@
 """The part of python-gphoto2 that the camera driver uses, with the ways in which real bodies misbehave."""
 
+import io
 from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
+import tifffile
 
 _JPEG = b"\xff\xd8\xff\xe0" + bytes(64)
 _MESSAGES = {-1: "Unspecified error", -2: "Bad parameters", -3: "Out of memory", -7: "I/O problem"}
@@ -18,8 +22,8 @@ _FRACTIONS = (
 
 
 class GPhoto2Error(Exception):
-    def __init__(self, code: int) -> None:
-        self.code, self.string = code, _MESSAGES.get(code, "Error")
+    def __init__(self, code: int, string: str | None = None) -> None:
+        self.code, self.string = code, string or _MESSAGES.get(code, "Error")
         super().__init__(f"[{code}] {self.string}")
 
 
@@ -54,6 +58,18 @@ def canon_settings() -> dict[str, Setting]:
         "aperture": Setting("8", ["8"]),
         "shutterspeed": Setting("1/60", shutter),
     }
+
+
+def high_efficiency_nef() -> bytes:
+    """A whole file whose sensor data starts as JPEG XS does."""
+    buffer = io.BytesIO()
+    tifffile.imwrite(buffer, np.zeros((2, 2), np.uint16), photometric="cfa", extratags=[(272, "s", 0, "Z 8")])
+    buffer.seek(0)
+    with tifffile.TiffFile(buffer) as tiff:
+        tiff.pages.first.tags["Compression"].overwrite(34713)  # Nikon's
+        buffer.seek(tiff.pages.first.dataoffsets[0])
+        buffer.write(b"\xff\x10\xff\x50")
+    return buffer.getvalue()
 
 
 @dataclass
@@ -105,7 +121,7 @@ class Body:
         self.events.extend((FakeGphoto2.GP_EVENT_FILE_ADDED, path) for path in paths)
 
 
-class _Widget:
+class Widget:
     def __init__(self, setting: Setting) -> None:
         self.value, self._setting, self.changed = setting.value, setting, False
 
@@ -121,7 +137,7 @@ class _Widget:
         return int(self._setting.read_only)
 
     def get_value(self) -> str | None:
-        return self.value or None
+        return None if self.value == "" else self.value
 
     def set_value(self, value: str) -> None:
         if value not in self.get_choices():
@@ -169,7 +185,7 @@ class _Device:
     def exit(self) -> None:
         self._reach("exit")
 
-    def get_single_config(self, name: str) -> _Widget:
+    def get_single_config(self, name: str) -> Widget:
         body = self._reach("get_single_config")
         if name not in body.settings:
             raise GPhoto2Error(-2)
@@ -177,9 +193,9 @@ class _Device:
         if name == "shutterspeed" and body.shutter_goal is not None and setting.choices:
             at = setting.choices.index(setting.value)
             setting.value = setting.choices[at + (body.shutter_goal > at) - (body.shutter_goal < at)]
-        return _Widget(setting)
+        return Widget(setting)
 
-    def set_single_config(self, name: str, widget: _Widget) -> None:
+    def set_single_config(self, name: str, widget: Widget) -> None:
         changed, widget.changed = widget.changed, False
         body = self._reach("set_single_config")
         setting = body.settings[name]

@@ -1,10 +1,8 @@
 """Cameras for the driver to talk to."""
 
-import io
 import re
 
 import numpy as np
-import tifffile
 
 from rig.simulator.dng import encode_dng
 from rig.simulator.standins.gphoto import Body, Setting
@@ -20,19 +18,6 @@ PROPERTIES |= {"focusmode": "500a", "expprogram": "500e", "capturemode": "5013",
 # What a Z 6 III's display showed for each code (libgphoto2, report 1088).
 NEWER_NIKON = {"NEF (Raw)": "JPEG Fine", "NEF+Basic": "JPEG Fine*", "NEF+Normal": "TIFF", "NEF+Fine": "RAW"}
 NEWER_NIKON |= {f"Unknown value {code:04x}": "RAW + JPEG" for code in range(8, 14)}
-
-
-def high_efficiency_nef(exposure_s):
-    """A whole file whose sensor data starts as JPEG XS does."""
-    buffer = io.BytesIO()
-    tags = [(271, "s", 0, "NIKON CORPORATION"), (272, "s", 0, "NIKON Z 8")]
-    tifffile.imwrite(buffer, np.zeros((32, 48), np.uint16), photometric="cfa", extratags=tags)
-    buffer.seek(0)
-    with tifffile.TiffFile(buffer) as tiff:
-        tiff.pages.first.tags["Compression"].overwrite(34713)
-        buffer.seek(tiff.pages.first.dataoffsets[0])
-        buffer.write(b"\xff\x10\xff\x50")
-    return buffer.getvalue()
 
 
 def body_from_dump(path):

@@ -6,8 +6,8 @@ import pytest
 from rig.camera.driver import TetheredCamera
 from rig.camera.protocol import CameraConfig
 from rig.errors import InputError, InstrumentError
-from rig.simulator.standins.gphoto import Body, FakeGphoto2, Setting
-from tests.rig.camera.bodies import NEWER_NIKON, high_efficiency_nef, small_dng
+from rig.simulator.standins.gphoto import Body, FakeGphoto2, Setting, high_efficiency_nef
+from tests.rig.camera.bodies import NEWER_NIKON, small_dng
 
 
 @pytest.fixture
@@ -138,7 +138,7 @@ def test_a_frame_lost_from_the_cameras_memory_is_shot_again(body, tmp_path):
 
 @pytest.mark.parametrize("keep_on_card", [False, True])
 def test_high_efficiency_is_not_blamed_on_the_cable(tmp_path, keep_on_card):
-    body = Body(high_efficiency_nef)
+    body = Body(lambda seconds: high_efficiency_nef())
     with pytest.raises(InstrumentError, match=r"High Efficiency.*lossless") as failure:
         connect(body, keep_on_card=keep_on_card).capture(1, tmp_path / "a")
     assert "cable" not in str(failure.value)
@@ -149,7 +149,7 @@ def test_high_efficiency_is_not_blamed_on_the_cable(tmp_path, keep_on_card):
     ("label", "shots"), [("High Efficiency*", 1), ("Unknown value 0003", 2), ("Lossy", 1)]
 )
 def test_a_compression_is_changed_only_if_it_cannot_be_decoded(tmp_path, label, shots):
-    body = Body(lambda s: small_dng(s) if "Loss" in body.value("rawcompression") else high_efficiency_nef(s))
+    body = Body(lambda s: small_dng(s) if "Loss" in body.value("rawcompression") else high_efficiency_nef())
     body.settings["rawcompression"] = Setting(label, ["Lossless", label])
     assert connect(body).capture(1, tmp_path / "a").exposure_s == 1
     assert (body.value("rawcompression"), body.shots) == ("Lossy" if label == "Lossy" else "Lossless", shots)
