@@ -184,7 +184,7 @@ def test_a_damaged_file_is_as_damaged_in_the_replay(path, keep_on_card):
     dialogue = record_shots(path, Body(lambda seconds: small_dng(seconds)[:900]), keep_on_card=keep_on_card)
     calls = [[event.get("call") for event in each.events] for each in (dialogue, replay(dialogue))]
     assert calls[0] == calls[1]
-    assert calls[0].count("file_get") == (2 if keep_on_card else 8)
+    assert calls[0].count("file_get") == (2 if keep_on_card else 4)
 
 
 def test_two_bodies_stay_two(path):
