@@ -42,7 +42,7 @@ def number(value: float, *apart_from: float | None) -> str:
     for digits in range(_DIGITS, _MOST_DIGITS):
         if all(f"{value:.{digits}g}" != f"{other:.{digits}g}" for other in others):
             break
-    return f"{float(f'{round(value, 9):.{digits}g}'):z.{_MOST_DIGITS}g}".replace("-", "−", value < 0)
+    return f"{float(f'{round(value, 9):.{digits}g}'):z.{_MOST_DIGITS}g}".replace("-", "−", int(value < 0))
 
 
 def amount(quantity: str, value: float, *apart_from: float | None) -> str:
@@ -51,7 +51,7 @@ def amount(quantity: str, value: float, *apart_from: float | None) -> str:
 
 def limit_text(quantity: str, limit: float) -> str:
     """With all the digits that the study gave it."""
-    return f"{limit:.{_MOST_DIGITS}g} {unit(quantity)}".rstrip().replace("-", "−", limit < 0)
+    return f"{limit:.{_MOST_DIGITS}g} {unit(quantity)}".rstrip().replace("-", "−", int(limit < 0))
 
 
 def count(how_many: int, thing: str) -> str:

@@ -102,6 +102,14 @@ class Study(Config):
     exclude: list[str | Exclusion] = Field(default_factory=list)
     on_alert: list[str] = Field(default_factory=list)
 
+    @field_validator("specifications", mode="before")
+    @classmethod
+    def _names_whose(cls, value: object) -> object:
+        for name, entry in value.items() if isinstance(value, dict) else ():
+            if isinstance(entry, dict) and entry.keys() & {"min", "max"}:
+                raise ValueError(f"`{name}` must stand under `{DEFAULT}`, or under a paper's name")
+        return value
+
     @field_validator("window")
     @classmethod
     def _is_a_window(cls, text: str) -> str:

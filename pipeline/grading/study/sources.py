@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+from pipeline.grading.results import JSON_NAME
 from pipeline.grading.study.config import DEFAULT, LoadedStudy, PictureEntry, Source
 from pipeline.grading.study.dates import is_day_first, parse_date
 from pipeline.grading.study.exclusion import Exclusions
@@ -172,7 +173,8 @@ def _from_pattern(
         raise InputError("has a pattern, so it needs `pictures` with their originals")
     matches = match_pattern(study.folder, pattern, list(pictures))
     known = {entry.original for entry in pictures.values()}
-    missed = [study.shown(path) for path in matches.missed if path not in known]
+    # The output folder may lie among the scans.
+    missed = [study.shown(p) for p in matches.missed if p not in known and not (p / JSON_NAME).is_file()]
     missed = [file for file in missed if not exclusions.leave_out(file=file)]
     found = [(path, fields) for path, fields in matches.found if path not in known]
     if not found:

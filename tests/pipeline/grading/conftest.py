@@ -1,6 +1,7 @@
 import pytest
 
 from tests.pipeline.grading.lab import Lab, run_here
+from tests.pipeline.grading.mill import Mill, read_values
 
 
 @pytest.fixture
@@ -12,3 +13,9 @@ def in_process(monkeypatch):
 @pytest.fixture
 def lab(tmp_path):
     return Lab(tmp_path, {"middle": 0.5, "worst": 1.0, "best": 0.0})
+
+
+@pytest.fixture
+def mill(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.grading.evaluation.run_locally", read_values)
+    return Mill(tmp_path)

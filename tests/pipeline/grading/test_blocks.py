@@ -110,3 +110,16 @@ def test_students_t_is_scipys(freedom):
     t = np.r_[np.linspace(-6, 6, 49), 40, 1e4]
     assert two_sided_p(t, freedom) == pytest.approx(2 * stats.t.sf(abs(t), freedom), rel=1e-5, abs=1e-9)
     assert critical_t(0.95, freedom) == pytest.approx(stats.t.isf(0.025, freedom), rel=1e-6)
+
+
+@pytest.mark.parametrize(("papers", "pictures", "sheets"), [(6, 1, 3), (6, 3, 1), (20, 3, 2)])
+def test_an_equal_paper_that_scatters_more_is_no_easier_to_tell_apart(papers, pictures, sheets):
+    rng, (paper, picture, _) = np.random.default_rng(4), np.indices((papers, pictures, sheets)).reshape(3, -1)
+    tables = [
+        Cells.of(paper, picture, rng.normal(0, 1 + 9 * (paper == 0)), (papers, pictures)) for _ in range(200)
+    ]
+    pooled, uneven = (
+        sum(bool((compare_in_blocks(cells, is_uneven=is_uneven).p_values < 0.05).any()) for cells in tables)
+        for is_uneven in (False, True)
+    )
+    assert uneven <= 16 < pooled
