@@ -23,8 +23,8 @@ _MOST_TILES_A_TONE = 100
 # The relative standard deviation of one tile's variance.
 _TILE_SCATTER = 0.3
 _BARE_PAPER = 0.98
-# The original's detail, in hundredths of its range, at which a place counts half.
-_SMOOTH = 1.5
+# The original's detail, as a share of its range, at which a place counts half.
+_SMOOTH = 0.015
 # A screen's peaks stand this far above their ring, and it is reported from this RMS.
 _SCREEN_RATIO, _FAINTEST_SCREEN = 8.0, 0.1
 _SKIRT_RATIO = 1.5
@@ -59,16 +59,17 @@ class Survey:
 def survey(parts: Separation) -> Survey:
     side = 2 * fft.next_fast_len(int(np.clip(_TILE_MM * parts.pixels_per_mm / 2, 8, 64)), real=True)
     tiling = Tiling(parts.grey.shape, min(side, min(parts.grey.shape) // 4 * 2))
-    detail = 100**2 * _tile_means(tiling, _fine(tiling, parts.grey) ** 2)
+    detail = _tile_means(tiling, _fine(tiling, parts.grey) ** 2) / _SMOOTH**2
     grey = _tile_means(tiling, parts.grey)
-    inked = grey < _BARE_PAPER
-    weights = (inked if inked.mean() > 0.1 else 1) / (1 + detail / _SMOOTH**2)
-    if parts.shown is not None:
-        weights = weights * (tiling.cut(parts.shown).all(axis=(1, 2)) + 1e-6)
+    usable = np.ones(len(tiling), bool)
+    for wanted in (parts.shown is None or tiling.cut(parts.shown).all(axis=(1, 2)), grey < _BARE_PAPER):
+        if np.mean(usable & wanted) > 0.1:
+            usable &= wanted
     nearest, groups = tone_shares(grey).argmax(axis=1), []
-    for tone in np.unique(nearest[weights > 0]):
-        own = np.flatnonzero((nearest == tone) & (weights > 0))
-        groups.append(thinned(own[weights[own] >= np.median(weights[own])], _MOST_TILES_A_TONE))
+    for tone in np.unique(nearest[usable]):
+        own = np.flatnonzero((nearest == tone) & usable)
+        smoother = np.argsort(detail[own], kind="stable")[: max(len(own) // 2, _MOST_TILES_A_TONE)]
+        groups.append(thinned(own[np.sort(smoother)], _MOST_TILES_A_TONE))
     chosen = np.sort(np.concatenate(groups))
     window = tiling.window[1::3, 1::3] ** 2
     shares = tone_shares(tiling.cut(parts.grey, chosen)[:, 1::3, 1::3])
@@ -77,8 +78,7 @@ def survey(parts: Separation) -> Survey:
         np.tensordot(tiling.cut(parts.expected[..., index], chosen)[:, 1::3, 1::3], window / window.sum())
         for index in range(3)
     )
-    weights = weights[chosen] / weights[chosen].max()
-    tiles = Places(tones, np.hypot(a, b), detail[chosen], weights, tiling.districts(chosen))
+    tiles = Places(tones, np.hypot(a, b), detail[chosen], usable[chosen], tiling.districts(chosen))
     return Survey(tiling, chosen, tiles, lightness, tiling.spectra(parts.sharp, chosen))
 
 

@@ -88,9 +88,9 @@ def print_mottle(parts: Separation, blotches: Blotches) -> Score:
     layout = scaled_shape(shape, 1 / (_CELL_MM * blotches.pixels_per_mm))
     grey, box = _reduced(parts.grey, shape), (round(_CELL_MM * blotches.pixels_per_mm) | 1,) * 2
     detail = _reduced(abs(cv2.blur(grey * grey, box) - cv2.blur(grey, box) ** 2), layout).ravel()
-    weights = 1 / (1 + detail / _SMOOTH**2)
+    usable = np.ones(len(detail), bool)
     if parts.shown is not None:
-        weights *= (_reduced(parts.shown.astype(np.float32), layout).ravel() > 0.99) + 1e-6
+        usable = _reduced(parts.shown.astype(np.float32), layout).ravel() > 0.99
     shares = np.column_stack([_reduced(plane, layout).ravel() for plane in cv2.split(tone_shares(grey))])
     down, across = (np.arange(side) * _DISTRICTS_A_SIDE // side for side in layout)
     districts = (down[:, None] * _DISTRICTS_A_SIDE + across).ravel() == np.arange(_DISTRICTS_A_SIDE**2)[
@@ -98,7 +98,7 @@ def print_mottle(parts: Separation, blotches: Blotches) -> Score:
     ]
     variances = _reduced(squares - of_grain, layout).ravel()
     chroma = np.hypot(*_reduced(parts.expected, layout).reshape(-1, 3).T[1:])
-    cells = Places(shares, chroma, detail, weights, districts)
+    cells = Places(shares, chroma, detail / _SMOOTH**2, usable, districts)
     noise = at_standard_tones(variances, cells, scatter=_CELL_SCATTER, floor=floor)
     details = {
         "uncertainty": math.hypot(noise.error, _MODEL_ERROR * noise.rms, _MODEL_FLOOR),

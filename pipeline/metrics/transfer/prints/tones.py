@@ -21,6 +21,7 @@ _STANDARD_CHROMA, _CHROMA_UNIT = 15.0, 50.0
 # No tone counts as known better than this share of the mean variance, however quiet it is.
 _QUIETEST = 0.3
 _OUTLIER = 4.0
+_LASTING_DOUBT = 0.25
 _SHARES = np.array(
     [np.interp(np.arange(256) / 255, TONES, own) for own in np.eye(len(TONES))], np.float32
 ).T.copy()
@@ -54,11 +55,14 @@ class Places:
     chroma: np.ndarray
     """C*ab in the print."""
     detail: np.ndarray
-    """The variance of the original, in the band that is measured."""
-    weights: np.ndarray
-    """Up to 1."""
+    """The variance of the original, over that at which a place is trusted half as much as a plain one."""
+    usable: np.ndarray
     districts: np.ndarray
     """Districts × places: 1 where a place lies in a district."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        return (self.usable + 1e-9) / (1 + self.detail)
 
 
 def at_standard_tones(variances: np.ndarray, places: Places, *, scatter: float, floor: float = 0.0) -> Noise:
@@ -73,12 +77,12 @@ def at_standard_tones(variances: np.ndarray, places: Places, *, scatter: float, 
     colourful = (places.chroma - _STANDARD_CHROMA) / _CHROMA_UNIT
     detail = places.detail / (np.average(places.detail, weights=weights) + 1e-9)
     expected = by_tone = np.full(len(variances), level)
+    leak = np.zeros(len(variances))
     for _ in range(4):
         terms = np.column_stack([places.shares, colourful * by_tone / level, detail])
         spread = scatter * (expected + _QUIETEST * level) / (1 + _QUIETEST)
-        trust = (
-            weights / spread**2 / np.maximum(1, (variances + floor) / (_OUTLIER * (expected + level))) ** 2
-        )
+        trust = weights / (spread**2 + leak**2)
+        trust /= np.maximum(1, (variances + floor) / (_OUTLIER * (expected + level))) ** 2
         prior = np.diag(np.r_[np.zeros(count), _USUAL_STEP**-2, 1]) / level**2
         prior[:count, :count] = STEPS.T @ STEPS / (_USUAL_STEP * level) ** 2
         normals = terms.T * (places.districts * trust)[:, None] @ terms
@@ -92,6 +96,8 @@ def at_standard_tones(variances: np.ndarray, places: Places, *, scatter: float, 
             for values in (terms @ fitted, places.shares @ fitted[:count])
         )
         level = max(fitted @ standard, 0) + floor + _LEAST_VARIANCE
+        # Once the leak is known, a busy place is doubted only as far as the leak matters beside the noise.
+        weights, leak = (places.usable + 1e-9) / (1 + places.detail) ** _LASTING_DOUBT, fitted[-1] * detail
     others = normals.sum(axis=0) - normals + prior, (targets.sum(axis=0) - targets)[..., None]
     left_out = np.linalg.solve(*others)[..., 0] @ standard
     # The part of the error that no district shows: a standard tone that the picture lacks.
