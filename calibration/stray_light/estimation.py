@@ -26,7 +26,8 @@ _MOST_SHARE: dict[Kind, float] = {"lens": 0.2, "scanner": 0.9}
 _MOST_FROM_BLACK = 0.06
 """A black that would need more glare than this has another cause, such as a reflection in the chart."""
 _MEASURED_BLACK_DOUBT, _NOMINAL_BLACK_DOUBT = 0.0004, 0.004
-_STANDARD_ERRORS, _BLACK_STANDARD_ERRORS = 2.0, 3.0
+_LIKELY, _CLEAR, _CERTAIN = 2.0, 3.0, 5.0
+"""In standard errors."""
 _MOST_HARM = 1.1
 _MOST_PATCHES = 1000
 _FOLDS = 10
@@ -60,7 +61,7 @@ def estimate(
             doubt = _NOMINAL_BLACK_DOUBT if chart.is_nominal else _MEASURED_BLACK_DOUBT
             black = read_black(chart.readings, chart.lab, chart.reflectance, doubt)
     priors = np.array(_PRIORS[kind])
-    is_veiled = black is not None and black.level > _BLACK_STANDARD_ERRORS * black.error
+    is_veiled = black is not None and black.level > _CLEAR * black.error
     if is_veiled:
         priors[-1] *= 2
     weights, errors = np.zeros(len(priors)), []
@@ -75,11 +76,13 @@ def estimate(
         weights = system.solve(black=usable_black)[: len(priors)]
         if weights.sum() > _MOST_SHARE[kind]:
             weights *= _MOST_SHARE[kind] / weights.sum()
-    applied = _LEAST_SHARE[kind] <= weights.sum() < 0.999 * _MOST_SHARE[kind]
-    applied = applied and ((is_veiled and usable_black is not None) or system.predicts_left_out_patches())
+    gains = system.left_out_gains()
+    supported = bool(shots) and gains[0] > _CLEAR
     if chart is not None:
         errors.append(chart_equations(chart.readings, chart.lab, weights)[1])
-        applied = applied and (bool(shots) or errors[-1] <= _MOST_HARM * errors[0])
+        veil = usable_black.level / usable_black.error if usable_black else 0.0
+        supported = supported or _chart_supports(gains[-1], veil, errors[-1] / errors[0], len(chart.lab))
+    applied = supported and _LEAST_SHARE[kind] <= weights.sum() < 0.999 * _MOST_SHARE[kind]
     return StrayLight.model_construct(
         kind=kind,
         applied=bool(applied),
@@ -88,6 +91,17 @@ def estimate(
         weights=weights.tolist(),
         delta_e00=(errors[0], errors[-1]) if errors else None,
     )
+
+
+def _chart_supports(gain: float, veil: float, error_ratio: float, patches: int) -> bool:
+    """`gain` is that of left-out patches and `veil` is what black reads, both in standard errors.
+
+    On a small chart the patches' misses are far from independent, so a modest gain needs a second witness.
+    """
+    if error_ratio > _MOST_HARM:
+        return False
+    error_falls = error_ratio < 1 - 0.5 / np.sqrt(patches)
+    return veil > _CLEAR or gain > _CERTAIN or (gain > _LIKELY and (error_falls or veil > _LIKELY))
 
 
 @dataclass(frozen=True)
@@ -142,14 +156,14 @@ class _System:
         """Whether glare can be the cause of what black reads, given what the patches say."""
         local = self.solve()[: len(self.priors)]
         even = (black.level - black.of_weights @ local) / max(black.of_weights[-1], 1e-6)
-        below = black.level < black.of_weights @ local - _BLACK_STANDARD_ERRORS * black.error
+        below = black.level < black.of_weights @ local - _CLEAR * black.error
         if below:  # the patches may overstate the glare, so they are asked again with the black's help
             helped = self.solve(black=black)[: len(self.priors)]
-            return bool(black.of_weights @ helped - black.level < _BLACK_STANDARD_ERRORS * black.error)
+            return bool(black.of_weights @ helped - black.level < _CLEAR * black.error)
         return bool(even <= _MOST_FROM_BLACK)
 
-    def predicts_left_out_patches(self) -> bool:
-        """Whether weights that were fitted without a patch explain it better than no stray light does."""
+    def left_out_gains(self) -> list[float]:
+        """For each set, by how many standard errors the weights help on patches left out of their fit."""
         without = replace(self, priors=np.full_like(self.priors, 1e-12))
         fold_of = np.random.default_rng(0).permutation(len(self.values)) % _FOLDS
         gains = np.empty(len(self.values))
@@ -160,7 +174,5 @@ class _System:
                 for system in (without, self)
             )
             gains[out] = before - after
-        return any(
-            own.mean() > _STANDARD_ERRORS * own.std(ddof=1) / np.sqrt(len(own))
-            for own in (gains[self.block_of == block] for block in np.unique(self.block_of))
-        )
+        blocks = [gains[self.block_of == block] for block in np.unique(self.block_of)]
+        return [float(own.mean() * np.sqrt(len(own)) / (own.std(ddof=1) + 1e-9)) for own in blocks]

@@ -19,8 +19,8 @@ _LEAST_CHART_NOISE = 0.03
 _PRINT_UNEVENNESS, _DARK_NOISE = 0.003, 0.0001
 """How far two patches of one ink differ at the least: in proportion, and in reflectance."""
 _MOST_SPECTRAL_TERMS = 10
-_FLAT_BLACK_DOUBT, _LEAK_PER_CHROMA = 0.015, 0.012
-"""As shares of the darkest patch's luminance."""
+_FLAT_BLACK_DOUBT, _LEAK_PER_CHROMA, _MOST_LEAK = 0.015, 0.012, 0.15
+"""As shares of the luminance of the chart's black."""
 
 
 @dataclass(frozen=True)
@@ -152,15 +152,9 @@ def read_black(
 ) -> BlackReading:
     """Follows the camera's response down to no reflectance. `doubt` is the reference's own, near black."""
     xyz, level = lab_to_xyz(lab), chart.rgb.mean(axis=1)
-    chroma, darkest = np.hypot(lab[:, 1], lab[:, 2]), lab[:, 0].argmin()
+    chroma = np.hypot(lab[:, 1], lab[:, 2])
     terms, metamerism = xyz, 0.001 * chroma
-    leak = 0.0
-    if reflectance is None:
-        # A camera is linear in XYZ only for flat spectra. A tinted black is far from flat: it reflects
-        # between and beyond its dyes' bands, where a camera sees more than the eye.
-        leak = _LEAK_PER_CHROMA * chroma[darkest] * xyz[darkest, 1]
-        doubt = float(np.linalg.norm([doubt, leak, _FLAT_BLACK_DOUBT * xyz[darkest, 1]]))
-    else:
+    if reflectance is not None:
         relative = reflectance / (np.abs(reflectance).max(axis=1, keepdims=True) + 0.01)
         count = int(np.clip(len(lab) // 4, 3, _MOST_SPECTRAL_TERMS))
         terms = reflectance @ np.linalg.svd(relative, full_matrices=False)[2][:count].T
@@ -172,7 +166,13 @@ def read_black(
         leverage = np.einsum("nt,tn->n", terms, solver)
         left_out = (level - terms @ (solver @ level)) / np.maximum(1 - leverage, 1e-3)
         trusted = noise * np.hypot(1, left_out / noise / (4 * np.median(np.abs(left_out) / noise) + 1e-9))
-    to_black = solver[-1]
+    to_black, leak = solver[-1], 0.0
+    if reflectance is None:
+        # A camera is linear in XYZ only for flat spectra. A tinted black is far from flat: it reflects
+        # between and beyond its dyes' bands, where a camera sees more than the eye.
+        black = to_black.argmax()
+        leak = min(_LEAK_PER_CHROMA * chroma[black], _MOST_LEAK) * xyz[black, 1]
+        doubt = float(np.linalg.norm([doubt, leak, _FLAT_BLACK_DOUBT * xyz[black, 1]]))
     slopes = chart.slopes(np.zeros(chart.blurs.shape[-1])).mean(axis=1)
     error = np.hypot(np.linalg.norm(to_black * left_out), doubt)
     return BlackReading(float(to_black @ level - leak), float(error), -to_black @ slopes)
