@@ -1,6 +1,7 @@
 """The resolution of an image file or a RAW bracket."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from rig.parallel import map_bands
 
 _XYZ_TO_SRGB = np.linalg.inv(SRGB_TO_XYZ).astype(np.float32)
 _MOST_CLIPPED = 0.005
+_USUAL_GAMMA = 2.2
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Resolution:
     linearised_by: str
     dpi: float | None
     warnings: list[str]
+    dpi_xy: tuple[float, float] | None = None
+    """Across and down, if they differ. `dpi` is then None."""
 
     @property
     def figures(self) -> dict[str, float | None]:
@@ -49,6 +53,7 @@ class Resolution:
         rest = {
             "linearised_by": self.linearised_by,
             "dpi": self.dpi,
+            "dpi_xy": self.dpi_xy,
             "edges": edges,
             "warnings": self.warnings,
         }
@@ -68,8 +73,9 @@ class _Linear:
     image: np.ndarray
     clipped: np.ndarray
     how: str
-    dpi: float | None
     warnings: list[str]
+    is_guess: bool = False
+    """Whether the numbers were taken as linear for want of any word on them."""
 
 
 def measure_resolution(
@@ -77,23 +83,38 @@ def measure_resolution(
 ) -> Resolution:
     """The edges in `regions`, in the pixels of the image as displayed, or else all that can be found.
 
-    An image is made linear by its profile, or by raising its numbers to `gamma`. With neither, they are used
-    as they are.
+    An image is made linear by its profile, or by raising its numbers to `gamma`. With neither, a gamma
+    that the file states is used, or else the numbers as they are, with a warning.
     """
     if gamma is not None and not 0.1 <= gamma <= 10:
         raise InputError(f"gamma must be from 0.1 to 10, not {gamma:g}")
     with blame(path):
-        if is_bracket(path):
-            linear = _read_bracket(path, gamma)
-        else:
-            linear = _linearise(read_image(path, device_values=True), gamma)
+        picture = None if is_bracket(path) else read_image(path, device_values=True)
+        linear = _read_bracket(path, gamma) if picture is None else _linearise(picture, gamma)
         edges = [measure_edge(linear.image, region, fit_order=fit_order) for region in regions]
         edges = [
             _noting_clipping(edge, linear.clipped)
             for edge in edges or find_edges(linear.image, fit_order=fit_order)
         ]
     doubts = [f"edge {number}: {text}" for number, edge in enumerate(edges, 1) for text in edge.warnings]
-    return Resolution(edges, linear.how, linear.dpi, linear.warnings + doubts)
+    if picture is None:
+        return Resolution(edges, linear.how, None, linear.warnings + doubts)
+    guess = [_linear_guess(picture, edges[0], fit_order)] if linear.is_guess else []
+    return Resolution(edges, linear.how, picture.dpi, guess + linear.warnings + doubts, picture.dpi_xy)
+
+
+def _linear_guess(picture: Picture, edge: EdgeResponse, fit_order: int) -> str:
+    """Eight bits are too few for linear light, so such a file's warning says what the guess may cost."""
+    warning = "has no profile, so its numbers are taken as linear"
+    if picture.device.dtype != np.uint8:
+        return f"{warning}. If they are not, give --gamma"
+    warning += f", which 8-bit files seldom are. Give --gamma 1 if they are, or else --gamma {_USUAL_GAMMA:g}"
+    decoded = _linearise(picture.crop(*edge.region.slices(picture.shape)), _USUAL_GAMMA).image
+    with suppress(InputError):
+        own, other = edge.figures["mtf50"], measure_edge(decoded, fit_order=fit_order).figures["mtf50"]
+        if own and other:
+            warning += f", by which edge 1 has an MTF50 of {other:.3f} instead of {own:.3f}"
+    return warning
 
 
 def _noting_clipping(edge: EdgeResponse, clipped: np.ndarray) -> EdgeResponse:
@@ -114,7 +135,7 @@ def _read_bracket(path: Path, gamma: float | None) -> _Linear:
     rgb, clipped = (
         np.rot90(plane, radiance.capture.quarter_turns) for plane in (radiance.rgb, radiance.clipped)
     )
-    return _Linear(rgb, clipped, "raw", None, radiance.warnings)
+    return _Linear(rgb, clipped, "raw", radiance.warnings)
 
 
 def _linearise(picture: Picture, gamma: float | None) -> _Linear:
@@ -124,9 +145,9 @@ def _linearise(picture: Picture, gamma: float | None) -> _Linear:
             f"holds {picture.space} values, which a gamma does not apply to", advice="Leave it out."
         )
     warnings = list(picture.warnings)
+    is_guess = False
     if gamma is None and is_device and not picture.tagged:
-        gamma = 1
-        warnings.append("has no profile, so its numbers are taken as linear. If they are not, give --gamma")
+        gamma, is_guess = picture.stated_gamma or 1, picture.stated_gamma is None
     if picture.metadata.get("clipped_share"):
         warnings.append("was digitized from a bracket with clipped pixels; an edge among them looks sharper")
     white = full_scale(picture.device.dtype)
@@ -144,4 +165,4 @@ def _linearise(picture: Picture, gamma: float | None) -> _Linear:
             clipped[start:stop] = ((band.device == 0) | (band.device == white)).any(axis=2)
 
     map_bands(convert, picture.shape[0])
-    return _Linear(image, clipped, "profile" if gamma is None else f"gamma {gamma:g}", picture.dpi, warnings)
+    return _Linear(image, clipped, "profile" if gamma is None else f"gamma {gamma:g}", warnings, is_guess)

@@ -115,7 +115,7 @@ def _split_alpha(samples: np.ndarray) -> Decoded:
 
 def jpeg_coding(image: Any) -> JpegCoding | None:
     """From the header that Pillow has read. None unless it is a JPEG of three components."""
-    components = getattr(image, "layer", ())
+    components: list[tuple[int, int, int, int]] = getattr(image, "layer", [])
     if len(components) != 3:
         return None
     _, across, down, table = components[1]

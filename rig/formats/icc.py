@@ -54,7 +54,12 @@ def rgb_profile(
     primaries = [value for x, y in np.reshape(primaries_xy, (3, 2)) for value in (x, y, 1.0)]
     curve = decode_srgb(np.linspace(0, 1, 4096)).astype(np.float32)
     tone = {"transferfunction": curve} if gamma is None else {"gamma": gamma}
-    return imagecodecs.cms_profile("rgb", whitepoint=[*white_xy, 1.0], primaries=primaries, **tone)
+    try:
+        return imagecodecs.cms_profile("rgb", whitepoint=[*white_xy, 1.0], primaries=primaries, **tone)
+    except imagecodecs.CmsError as error:
+        raise InputError(
+            "names primaries that make no colour space", advice="Assign the right profile and save it again."
+        ) from error
 
 
 def code_point_profile(primaries: int | None, curve: int | None) -> bytes | None:

@@ -42,7 +42,7 @@ def read_image(path: Path | str, *, device_values: bool = False) -> Picture:
 
     A PDF gives its first page, or the one named as in `book.pdf#page=2`, drawn in sRGB.
     `device_values` is for a caller that gives the samples their meaning itself, as from a scanner's profile.
-    They are then never laid on white, and there is no warning of a missing profile.
+    A TIFF's fourth plane is then never taken for transparency, and RGB or grey needs no profile.
     Raises InputError, with the path, for a file that cannot be read.
     """
     path = Path(path)
@@ -119,7 +119,7 @@ def _interpret(decoded: Decoded, device_values: bool) -> Picture:
     if alpha is not None:
         samples, alpha = _on_white(decoded, alpha), _upright(alpha, orientation)
     samples, space = _upright(samples, orientation), decoded.space
-    profile, tagged = _usable_profile(decoded, [] if device_values else decoded.warnings)
+    profile, tagged = _usable_profile(decoded, [] if device_values and space != "cmyk" else decoded.warnings)
     if profile is not None and space == "grey" and icc.profile_space(profile) == "rgb":
         samples, space = np.repeat(samples, 3, axis=2), "rgb"
     is_turned, embedded = orientation > 4, decoded.profile
@@ -166,13 +166,13 @@ def _transparency(decoded: Decoded, device_values: bool) -> np.ndarray | None:
     check_finite(alpha)
     if alpha.min() >= full_scale(alpha.dtype):
         return None
-    if decoded.alpha_may_be_infrared and _looks_like_infrared(alpha[..., 0]):
+    if (decoded.alpha_may_be_infrared or device_values) and _looks_like_infrared(alpha[..., 0]):
         if not device_values:
             decoded.warnings.append(
                 "has an extra plane that looks like a scanner's infrared, and is left out"
             )
         return None
-    if device_values:
+    if decoded.alpha_may_be_infrared and device_values:
         decoded.warnings.append("has transparency or an infrared plane, which is left out")
         return None
     decoded.warnings.append("has transparency, and is taken as lying on white")

@@ -77,9 +77,9 @@ def _check_tiff_page(page: Any, file_bytes: int) -> str:
     check_limit(page.imagewidth * page.imagelength * page.imagedepth, MAX_PIXELS, "pixels")
     check_limit(page.tilewidth * page.tilelength, MAX_PIXELS, "pixels in a tile")
     check_limit(page.samplesperpixel, _MAX_TIFF_CHANNELS, "channels")
-    if any(
-        start + size > file_bytes for start, size in zip(page.dataoffsets, page.databytecounts, strict=True)
-    ):
+    # Some writers overstate the length of plain samples, which follows from the picture's size anyway.
+    sizes = [page.nbytes] if page.is_contiguous and len(page.dataoffsets) == 1 else page.databytecounts
+    if any(start + size > file_bytes for start, size in zip(page.dataoffsets, sizes, strict=True)):
         raise InputError("is cut short", advice="Copy or save it again.")
     # The JPEG codec turns YCbCr into RGB itself.
     is_jpeg = page.photometric == _PHOTOMETRIC.YCBCR and page.compression == tifffile.COMPRESSION.JPEG

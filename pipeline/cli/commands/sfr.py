@@ -21,7 +21,7 @@ def sfr(
     gamma: Annotated[
         float | None,
         typer.Option(
-            help="The power that makes the file's numbers linear.  [default: its profile, or else 1]"
+            help="The power that makes the file's numbers linear.  [default: its profile or tag, or else 1]"
         ),
     ] = None,
     fit_order: Annotated[
@@ -53,6 +53,7 @@ def sfr(
         rows.append(["mean", "", "", "", *_cells(resolution.figures)])
     print_table(["edge", "region", "direction", "slant_deg", *_COLUMNS], rows)
     say("MTF50 and MTF10 are in cycles a pixel. Nyquist is 0.5.")
+    say(f"Made linear by: {resolution.linearised_by}.")
 
 
 def _cells(figures: dict[str, float | None]) -> list[str]:

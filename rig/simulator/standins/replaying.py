@@ -40,7 +40,7 @@ def replay(dialogue: Dialogue) -> Dialogue:
     instrument: Any
     try:
         if dialogue.instrument == "camera":
-            camera = CameraConfig(**dialogue.config | {"pause_s": 0})
+            camera = CameraConfig.model_validate(dialogue.config | {"pause_s": 0})
             instrument = recorder.camera(camera, _recorded_gphoto2(events))
         else:
             config: Any = TypeAdapter(RadiometerConfig).validate_python(dialogue.config | {"port": ports[0]})
@@ -171,7 +171,8 @@ def _like_file(summary: dict[str, Any]) -> bytes:
     check_limit(summary["bytes"], MAX_RAW_BYTES, "bytes in a recorded file")
     counts = np.full((24, 24), 1000, np.uint16)
     if summary["kind"] == "raw":
-        start = encode_dng(counts, **{key: summary[key] or 0 for key in ("exposure_s", "iso", "aperture")})
+        exposure_s, iso, aperture = (summary[key] or 0 for key in ("exposure_s", "iso", "aperture"))
+        start = encode_dng(counts, exposure_s=exposure_s, iso=iso, aperture=aperture)
     elif summary["kind"] == "damaged":
         start = encode_dng(counts, exposure_s=1, black=1000, white=1000)
     else:

@@ -166,6 +166,22 @@ def test_each_kind_of_file_is_made_linear(printrig, tmp_path):
         assert ("taken as linear" in outcome.err) == (name == "linear.png")
 
 
+def test_an_untagged_8_bit_file_says_what_taking_it_as_linear_may_cost(printrig, tmp_path):
+    coded = np.rint(255 * edge() ** (1 / 2.2)).astype(np.uint8)
+    Image.fromarray(coded).save(path := tmp_path / "a.png", dpi=(600, 1200))
+    guessed, told = printrig("sfr", path), printrig("sfr", path, "--gamma", 2.2, "--json")
+    assert "Made linear by: gamma 1." in guessed.out
+    assert "taken as linear, which 8-bit files seldom are" in guessed.err
+    assert f"MTF50 of {told.json['mtf50']:.3f} instead" in guessed.err
+    assert told.json["mtf50"] == pytest.approx(frequency_at(0.5, 1), rel=0.02)
+    assert (told.err, told.json["dpi"]) == ("", None)
+    assert told.json["dpi_xy"] == pytest.approx([600, 1200], abs=0.02)
+    curve = np.rint(65535 * np.linspace(0, 1, 256) ** 2.2).astype(np.uint16)
+    tifffile.imwrite(path := tmp_path / "a.tif", coded, extratags=[(301, "H", 256, curve)])
+    stated = printrig("sfr", path, "--json")
+    assert (stated.err, stated.json["mtf50"]) == ("", pytest.approx(told.json["mtf50"], rel=1e-3))
+
+
 def test_a_raw_bracket_shows_the_lens_blur(printrig, tmp_path):
     sheet = print_sheet(
         np.dstack([encode_srgb(square((900, 900), (0.3, 0.3)))] * 3),
