@@ -14,19 +14,16 @@ from rig.formats.stored import InputFile
 from rig.parallel import kernels_loading, thread_map
 from rig.radiance.frames import ParkedFrame
 from rig.radiance.levels import USABLE_SHARE, NoiseModel, clipping_levels, estimate_noise
-from rig.radiance.shutter import ExposureRatio, ShutterTable, fit_ratio, lacks_light
-from rig.radiance.strips import ratio_of_sites, shift_px
+from rig.radiance.shutter import ShutterTable
+from rig.radiance.steps import Step, compare_frames
 from rig.radiance.summary import FrameSummary
 
 MergeRule = Literal["weighted", "select", "single"]
 SIMULATED_CAMERA = "printrig simulated camera"
 
-_ODD_RATIO, _IMPOSSIBLE_RATIO = 1.12, 1.4
-_NOTICEABLE_SHIFT_PX, _RUINOUS_SHIFT_PX = 0.4, 1.5
-_MOST_MISMATCH = 0.03
+_LEAST_ALIGNED_PX = 0.15  # less costs under 1 % of the MTF at half the Nyquist frequency
 _DECODED_AT_ONCE = 4  # each takes three times its frame's size, so more cores must not mean more of them
 _SAME_SETTING = 0.05
-_KEEP_STILL = "Shoot the bracket again, with nothing touching the stand or the sheet."
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,8 @@ class MergeOptions:
 class FrameRecord(InputFile):
     marked_s: float | None
     fitted_s: float
+    shift_px: tuple[float, float] = (0.0, 0.0)
+    """How far right and down its picture lay from the shortest frame's, if it had to be aligned."""
 
 
 class Capture(BaseModel):
@@ -141,10 +140,16 @@ class Bracket:
     capture: Capture
     options: MergeOptions
     warnings: list[str]
+    is_banded: bool = False
+    """Whether the frames show the bands of a flickering lamp. The warnings then say so."""
 
     @property
     def layout(self) -> SensorLayout:
         return self.frames[0].layout
+
+    @property
+    def has_moved(self) -> bool:
+        return any(any(frame.shift_px) for frame in self.capture.frames)
 
 
 def open_bracket(
@@ -177,27 +182,34 @@ def open_bracket(
     if options.white_level is not None:
         clipping[:] = summaries[0].linear_limit
 
-    def compare(index: int) -> tuple[float | None, list[str]]:
+    def compare(index: int) -> Step:
         short_s, long_s = marks[index : index + 2]
         marked = (
             table.expected_s(long_s) / table.expected_s(short_s) if timed and short_s and long_s else None
         )
-        return _checked_ratio(frames[index], frames[index + 1], marked, clipping, noise)
+        is_learnt = all(mark and table.lookup(mark) for mark in (short_s, long_s))
+        return compare_frames(frames[index], frames[index + 1], marked, clipping, noise, is_learnt=is_learnt)
 
     steps = thread_map(compare, range(len(frames) - 1))
-    ratios, warnings = [ratio for ratio, _ in steps], [note for _, notes in steps for note in notes]
+    ratios, warnings = [step.ratio for step in steps], [note for step in steps for note in step.warnings]
+    if banded := next((step.banded for step in steps if step.banded), None):
+        warnings.append(banded)
+    shifts_px = np.cumsum([(0.0, 0.0), *(step.shift_px for step in steps)], axis=0)
+    shifts_px[np.hypot(*shifts_px.T) < _LEAST_ALIGNED_PX] = 0
     if timed:
         times_s, table = table.anchor([mark for mark in marks if mark], ratios)
     else:
         times_s = np.cumprod([1.0, *(ratio for ratio in ratios if ratio)])
     if options.rule == "single":
         kept = _best_single(summaries, clipping)
-        frames, marks, times_s = [frames[kept]], [marks[kept]], times_s[[kept]]
-    capture = _capture(frames, marks, times_s)
-    return Bracket(frames, times_s, clipping, noise, table, capture, options, warnings)
+        frames, marks, times_s, shifts_px = [frames[kept]], [marks[kept]], times_s[[kept]], np.zeros((1, 2))
+    capture = _capture(frames, marks, times_s, shifts_px)
+    return Bracket(frames, times_s, clipping, noise, table, capture, options, warnings, banded is not None)
 
 
-def _capture(frames: list[ParkedFrame], marks: list[float | None], times_s: np.ndarray) -> Capture:
+def _capture(
+    frames: list[ParkedFrame], marks: list[float | None], times_s: np.ndarray, shifts_px: np.ndarray
+) -> Capture:
     info, layout = frames[0].info, frames[0].layout
     return Capture(
         camera=info.camera,
@@ -208,8 +220,12 @@ def _capture(frames: list[ParkedFrame], marks: list[float | None], times_s: np.n
         aperture=info.aperture,
         quarter_turns=info.quarter_turns,
         frames=[
-            FrameRecord(name=frame.path.name, sha256=frame.sha256, marked_s=mark, fitted_s=time)
-            for frame, mark, time in zip(frames, marks, times_s.tolist(), strict=True)
+            FrameRecord(
+                name=frame.path.name, sha256=frame.sha256, marked_s=mark, fitted_s=time, shift_px=shift
+            )
+            for frame, mark, time, shift in zip(
+                frames, marks, times_s.tolist(), shifts_px.round(3).tolist(), strict=True
+            )
         ],
         lens=info.lens,
         focal_length_mm=info.focal_length_mm,
@@ -218,7 +234,8 @@ def _capture(frames: list[ParkedFrame], marks: list[float | None], times_s: np.n
 
 
 def _check_alike(frame: ParkedFrame, first: ParkedFrame) -> None:
-    differences = _capture([frame], [None], np.ones(1)).differences(_capture([first], [None], np.ones(1)))
+    own, firsts = (_capture([each], [None], np.ones(1), np.zeros((1, 2))) for each in (frame, first))
+    differences = own.differences(firsts)
     if differences or frame.layout != first.layout:
         raise InputError(
             f"differs from {first.path.name} in size or settings: "
@@ -226,46 +243,6 @@ def _check_alike(frame: ParkedFrame, first: ParkedFrame) -> None:
             source=frame.path,
             advice="The frames of a bracket may differ in shutter time only.",
         )
-
-
-def _checked_ratio(
-    shorter: ParkedFrame, longer: ParkedFrame, marked: float | None, clipping: np.ndarray, noise: NoiseModel
-) -> tuple[float | None, list[str]]:
-    other = shorter.path.name
-    fitted = fit_ratio(shorter.summary, longer.summary, clipping, noise)
-    if fitted is None and (ratio := ratio_of_sites(shorter, longer, USABLE_SHARE * clipping)):
-        fitted = ExposureRatio(ratio, 0.0)
-    if fitted is None:
-        if marked is None:
-            raise InputError(
-                f"has no exposure time, and shares no well-exposed area with {other}",
-                source=longer.path,
-                advice="Give the times with --exposures.",
-            )
-        for frame, witness, ratio in ((shorter, longer, 1 / marked), (longer, shorter, marked)):
-            if lacks_light(frame.summary, witness.summary, ratio, clipping):
-                raise InputError(
-                    f"is far darker than its marked time and {witness.path.name} allow",
-                    source=frame.path,
-                    advice="Remove it if the lamp or the shutter failed, or give the times with --exposures.",
-                )
-        contributes = np.all(longer.summary.peaks < USABLE_SHARE * clipping, axis=-1).mean() > 0.001
-        note = f"{longer.path}: shares no well-exposed area with {other}, so their marked times are trusted"
-        return None, [note] if contributes else []
-    shift = shift_px(shorter, longer, fitted.value, USABLE_SHARE * clipping)
-    if shift > _RUINOUS_SHIFT_PX or fitted.mismatched_share > _MOST_MISMATCH:
-        cause = f"does not line up with {other}: the camera or the sheet moved, or the scene changed"
-        raise InputError(cause, source=longer.path, advice=_KEEP_STILL)
-    notes = []
-    if shift > _NOTICEABLE_SHIFT_PX:
-        notes.append(f"{longer.path}: moved about {shift:.1f} pixel from {other}, so sharpness will read low")
-    if marked is not None and (error := max(fitted.value / marked, marked / fitted.value)) > _ODD_RATIO:
-        cause = f"took {fitted.value:.3g} times the light of {other}, but the marked times say {marked:.3g}"
-        if error > _IMPOSSIBLE_RATIO:
-            advice = "Check that the lamp is steady, or give the true times with --exposures."
-            raise InputError(cause, source=longer.path, advice=advice)
-        notes.append(f"{longer.path}: {cause}. The lamp may flicker")
-    return fitted.value, notes
 
 
 def _best_single(summaries: list[FrameSummary], clipping: np.ndarray) -> int:

@@ -1,4 +1,4 @@
-"""From a bracket to linear RGB, a band of rows at a time: merge, repair, flat-field, demosaic."""
+"""From a bracket to linear RGB, a band of rows at a time, and the flat field of a white."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,25 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from rig.errors import InputError, blame
-from rig.parallel import kernel, map_bands, thread_map
+from rig.parallel import map_bands, thread_map
 from rig.radiance.bracket import Bracket, Capture, MergeOptions, open_bracket
-from rig.radiance.defects import REACH, like_neighbours, repair_defects
-from rig.radiance.demosaic import RADIUS, demosaic, padded_indices
-from rig.radiance.flat import FlatField, cell_positions, cell_weights, smooth_white
-from rig.radiance.merge import Merger
+from rig.radiance.flat import FlatField, smooth_white
+from rig.radiance.flicker import WHOLE_PERIODS, bands_on_white
+from rig.radiance.levels import USABLE_SHARE
 from rig.radiance.shutter import ShutterTable
+from rig.radiance.sites import Band as Band
+from rig.radiance.sites import SiteDeveloper
 
 BAND_ROWS = 96
 _FLAT_CELLS = 64
 _MOST_CLIPPED_WHITE = 0.005
-
-
-@dataclass(frozen=True)
-class Band:
-    rgb: np.ndarray
-    clipped: np.ndarray
-    """Pixels whose own site is clipped in every frame. Their values are only lower bounds."""
-    repaired: int
 
 
 @dataclass(frozen=True)
@@ -52,51 +45,17 @@ class Developer:
                 f"is from a {layout} sensor, but the flat field is from a {flat.capture.sensor} one"
             )
         self.bracket = bracket
-        self._mergers = [Merger(bracket, plane) for plane in range(len(layout.tiles))]
-        self._neighbours = like_neighbours(layout.colours[0])
         grid = np.ones((2, 2, 3)) if flat is None else flat.grid * flat.capture.gain_to(bracket.capture)
-        across = cell_weights(np.arange(layout.columns), layout.columns, grid.shape[1])
-        white = np.einsum("xj,ijc->ixc", across, grid / gain, optimize=True).astype(np.float32)
-        site_colours = layout.colours[:, :, np.arange(layout.columns) % layout.period]
-        # Plane × row of the tile × row of cells × column.
-        self._white = np.ascontiguousarray(
-            np.moveaxis(white[:, np.arange(layout.columns), site_colours], 0, 2)
-        )
+        self._merged: Callable[[int, int], Band]
+        if bracket.has_moved:
+            from rig.radiance.aligning import AligningDeveloper  # it loads OpenCV
+
+            self._merged = AligningDeveloper(bracket, grid / gain).band
+        else:
+            self._merged = SiteDeveloper(bracket, grid / gain).band
 
     def band(self, start: int, stop: int) -> Band:
-        layout = self.bracket.layout
-        if not layout.is_mosaic:
-            merged = [merger.rows(start, stop) for merger in self._mergers]
-            planes = [self._flatten(values, plane, start) for plane, (values, _) in enumerate(merged)]
-            return Band(np.stack(planes, axis=-1), np.any([clipped for _, clipped in merged], axis=0), 0)
-        needed = padded_indices(start - RADIUS, stop + RADIUS, layout.rows, layout.period)
-        first, last = max(int(needed.min()) - REACH, 0), min(int(needed.max()) + 1 + REACH, layout.rows)
-        mosaic, clipped = self._mergers[0].rows(first, last)
-        repaired = 0
-        if self.bracket.options.repair_defects:
-            shortest_s = float(self.bracket.times_s[0])
-            rows, columns = repair_defects(mosaic, first, self._neighbours, self.bracket.noise, shortest_s).T
-            clipped[rows, columns] = False
-            repaired = int(np.count_nonzero((rows >= start - first) & (rows < stop - first)))
-        rgb = demosaic(self._flatten(mosaic, 0, first)[needed - first], start, layout.tiles[0])
-        return Band(rgb, clipped[start - first : stop - first], repaired)
-
-    def _flatten(self, values: np.ndarray, plane: int, first_row: int) -> np.ndarray:
-        rows = np.arange(first_row, first_row + len(values))
-        lower, onward = cell_positions(rows, self.bracket.layout.rows, self._white.shape[2])
-        _divide(values, first_row, self._white[plane], lower, onward)
-        return values
-
-
-@kernel
-def _divide(
-    values: np.ndarray, first_row: int, white: np.ndarray, lower: np.ndarray, onward: np.ndarray
-) -> None:
-    for row in range(len(values)):
-        cells, line, share = white[(first_row + row) % len(white)], values[row], onward[row]
-        above, below = cells[lower[row]], cells[lower[row] + 1]
-        for x in range(len(line)):
-            line[x] /= above[x] + share * (below[x] - above[x])
+        return self._merged(start, stop)
 
 
 def clipping_warning(clipped_pixels: int, pixels: int) -> list[str]:
@@ -159,9 +118,22 @@ def measure_flat(
         if np.median(cells[..., 1]) * bracket.times_s[-1] < 0.01:
             raise InputError("is too dark for a flat field", advice="Check the lamp, or expose for longer.")
         grid, warnings = smooth_white(cells)
+    if not bracket.is_banded and (bands := _bands_in_best_frame(bracket)):
+        warnings.append(
+            f"has bands of {bands:.1%}, as mains flicker makes, and they would be copied into every print. "
+            + WHOLE_PERIODS
+        )
     return FlatField(
         grid, bracket.capture, bracket.shutter, bracket.warnings + [f"{path}: {w}" for w in warnings]
     )
+
+
+def _bands_in_best_frame(bracket: Bracket) -> float | None:
+    """Comparing frames shows no flicker where there is one frame, or where the others are burnt out."""
+    usable = USABLE_SHARE * bracket.clipping
+    summaries = [frame.summary for frame in bracket.frames]
+    unclipped = [summary for summary in summaries if np.mean(summary.peaks < usable) > 0.95]
+    return bands_on_white((unclipped or summaries[:1])[-1], usable)
 
 
 def _cell_means(bracket: Bracket) -> tuple[np.ndarray, float]:

@@ -80,6 +80,11 @@ class ParkedFrame:
         counts = self._counts(start, stop)
         return (counts - spread_tiles(self.black, *counts.shape[1:])) / np.float32(self.summary.full_scale)
 
+    def window(self, top: int, left: int, side: int) -> np.ndarray:
+        """As `levels`, for a square whose corner begins a tile."""
+        counts = self._counts(top, top + side)[..., left : left + side]
+        return (counts - spread_tiles(self.black, side, side)) / np.float32(self.summary.full_scale)
+
     def close(self) -> None:
         if hasattr(self, "_file"):
             self._file.close()

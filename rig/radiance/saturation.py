@@ -133,10 +133,13 @@ def _plateau(summary: FrameSummary, colour: int) -> tuple[float, float] | None:
     witnesses = [other for other in range(3) if np.sum(unclipped[blocks, other]) >= _FEWEST_BLOCKS]
     levels, slopes = _noise_slopes(summary, unclipped)
     beside = [blocks[..., None] & unclipped & (np.arange(3) == other) for other in witnesses]
-    least = min([slopes.min(), *(_noise_slopes(summary, each)[1].min() for each in beside)])
+    seen = [_noise_slopes(summary, each)[1].min() for each in beside]
+    least = min([slopes.min(), *seen])
     calm_levels = levels[slopes <= 1.25 * slopes.min()]
-    # Bare paper is calmer than any halftone, so the noise must be seen in these blocks or at many levels.
-    knows_noise = bool(witnesses) or calm_levels.max() > 3 * calm_levels.min()
+    # Bare paper is calmer than any halftone, so one law of noise must hold in two colours or at many levels.
+    knows_noise = (
+        len(seen) == 2 and max(seen) < 1.4 * min(seen)
+    ) or calm_levels.max() > 3 * calm_levels.min()
     if (knows_noise and variance < 0.7 * middle * least) or _ignores_shading(
         summary, colour, witnesses, blocks & np.all(unclipped[..., witnesses], axis=-1)
     ):

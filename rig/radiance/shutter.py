@@ -1,18 +1,14 @@
 """True exposure times: ratios fitted from the pixels, on a scale that all brackets share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
-from rig.radiance.levels import USABLE_SHARE, NoiseModel
-from rig.radiance.summary import FrameSummary
-
-_FEWEST_BLOCKS = 12
-_LOWEST_LEVEL = 0.002
 _SAME_MARK = 0.004
+REPEATABILITY = 0.04
+"""How far a shutter's time may stray from one frame to the next at the same mark."""
 # fmt: off
 _THIRD_STOP_MARKS_S = np.array(
     [30, 25, 20, 15, 13, 10, 8, 6, 5, 4, 3.2, 3, 2.5, 2, 1.6, 1.3, 1, 0.8, 0.6, 0.3]
@@ -76,7 +72,12 @@ class ShutterTable(BaseModel):
             table.follows_marks |= _keeps_to_marks((marks, relative[run]), (table.marked_s, table.true_s))
             known = np.array([table.lookup(mark) is not None for mark in marks])
             factors = np.array([table.expected_s(mark) for mark in marks]) / relative[run]
-            true_s[run] = relative[run] * np.median(factors[known] if known.any() else factors)
+            if known.any():
+                # Known marks that disagree mean an unsteady light, which the longest frame averages best.
+                factors = (
+                    factors[known][-1:] if np.ptp(np.log(factors[known])) > REPEATABILITY else factors[known]
+                )
+            true_s[run] = relative[run] * np.median(factors)
             for mark, true in zip(marks, true_s[run].tolist(), strict=True):
                 if (first_run or known.any()) and table.lookup(mark) is None:
                     table.marked_s.append(mark)
@@ -92,44 +93,3 @@ def _keeps_to_marks(*series: tuple[Sequence[float], ArrayLike]) -> bool:
             from_marks += np.std(np.log(np.divide(relative, marked_s)))
             from_nominal += np.std(np.log(np.divide(relative, [nominal_time_s(mark) for mark in marked_s])))
     return bool(from_marks + 0.002 < from_nominal / 2)
-
-
-@dataclass(frozen=True)
-class ExposureRatio:
-    value: float
-    mismatched_share: float
-    """The share of blocks that no common ratio explains, as when the scene changed."""
-
-
-def fit_ratio(
-    shorter: FrameSummary, longer: FrameSummary, clipping: np.ndarray, noise: NoiseModel
-) -> ExposureRatio | None:
-    """How much more light `longer` took, or None if too few blocks are well exposed in both frames."""
-    usable = USABLE_SHARE * clipping
-    # Blooming spills from a clipped colour into the others.
-    unclipped = np.all((longer.peaks < usable) & (shorter.peaks < usable), axis=-1)
-    short, long = shorter.means[unclipped].ravel(), longer.means[unclipped].ravel()
-    if np.count_nonzero(long > _LOWEST_LEVEL) < _FEWEST_BLOCKS:
-        return None
-    # Choosing by the longer frame alone keeps the shorter one's noise out of the choice. The brighter
-    # blocks are the ones that an error in the black level spoils least.
-    bright = long >= max(_LOWEST_LEVEL, 0.3 * np.sort(long)[-max(_FEWEST_BLOCKS, len(long) // 50)])
-    inverse = np.median(short[bright] / long[bright])
-    if inverse * np.median(long[bright]) < _LOWEST_LEVEL / 2:
-        return None
-    expected = inverse * long
-    tolerance = 0.1 * np.abs(expected) + 3 * np.sqrt(noise.variance(expected)) + _LOWEST_LEVEL / 2
-    agrees = np.abs(short - expected) <= tolerance
-    if np.any(agrees & bright):
-        inverse = short[agrees & bright].sum() / long[agrees & bright].sum()
-    return ExposureRatio(float(1 / inverse), float(1 - agrees.mean()))
-
-
-def lacks_light(frame: FrameSummary, other: FrameSummary, ratio: float, clipping: np.ndarray) -> bool:
-    """Whether `frame` has under half the light that `other` proves it should have, at `ratio` times the time.
-
-    Clipping in `other` only understates that light, so this holds where no ratio can be fitted.
-    """
-    due = np.minimum(ratio * other.means, USABLE_SHARE * clipping)
-    bright = due >= np.quantile(due, 0.9)
-    return bool(frame.means[bright].mean() < due[bright].mean() / 2 - _LOWEST_LEVEL / 2)

@@ -202,7 +202,7 @@ def test_bands_join_without_a_seam(tmp_path, tile):
     assert np.allclose(np.concatenate(parts), developer.band(0, 192).rgb, rtol=1e-5)
 
 
-def test_movement_gets_a_warning_and_then_a_refusal(tmp_path):
+def test_a_scene_without_edges_is_aligned_too(tmp_path):
     scene = smooth_scene(sigma=4, stops=4)
 
     def moved(pixels):
@@ -210,11 +210,12 @@ def test_movement_gets_a_warning_and_then_a_refusal(tmp_path):
             tmp_path / str(pixels), [scene, *[shift(scene, (0, pixels, 0), mode="nearest")] * 2]
         )
 
-    assert develop(moved(0.1)).warnings == []
-    assert "1.dng: moved about 0." in develop(moved(0.7)).warnings[0]
-    for pixels in (3, 40):
-        with pytest.raises(InputError, match=r"1\.dng: does not line up with 0\.dng"):
-            develop(moved(pixels))
+    for pixels in (0.1, 0.7, 3):
+        radiance = develop(moved(pixels))
+        assert radiance.warnings == []
+        assert np.abs(relative_error(radiance.rgb, scene)).mean() < 0.01
+    with pytest.raises(InputError, match=r"1\.dng: does not line up with 0\.dng"):
+        develop(moved(40))
 
 
 def test_frames_that_do_not_belong_together_are_refused(tmp_path):

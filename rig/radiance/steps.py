@@ -1,0 +1,116 @@
+"""Compares each frame of a bracket with the next, and names what is wrong between them."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rig.errors import InputError
+from rig.radiance.flicker import WHOLE_PERIODS
+from rig.radiance.frames import ParkedFrame
+from rig.radiance.levels import USABLE_SHARE, NoiseModel
+from rig.radiance.movement import MOST_SHIFT_PX, find_movement
+from rig.radiance.ratios import ExposureRatio, fit_ratio, lacks_light
+from rig.radiance.shutter import REPEATABILITY
+from rig.radiance.strips import ratio_of_sites
+
+_ODD_RATIO, _IMPOSSIBLE_RATIO = 1.12, 1.4
+_NOTICEABLE_TURN_PX, _RUINOUS_TURN_PX = 0.4, 1.5
+_STILL_PX = 0.1
+_MOST_MISMATCH = 0.03
+
+
+@dataclass(frozen=True)
+class Step:
+    ratio: float | None
+    """The longer frame's light over the shorter's. None if they share no well-exposed area."""
+    shift_px: tuple[float, float] = (0.0, 0.0)
+    warnings: list[str] = field(default_factory=list)
+    banded: str | None = None
+    """A warning of flicker, which a bracket need give only once."""
+
+
+def compare_frames(
+    shorter: ParkedFrame,
+    longer: ParkedFrame,
+    marked: float | None,
+    clipping: np.ndarray,
+    noise: NoiseModel,
+    *,
+    is_learnt: bool,
+) -> Step:
+    """`marked` is the ratio that the marks promise, and `is_learnt` says that earlier frames measured it."""
+    other, usable = shorter.path.name, USABLE_SHARE * clipping
+    fitted = fit_ratio(shorter.summary, longer.summary, clipping, noise)
+    if fitted is None and (ratio := ratio_of_sites(shorter, longer, usable)):
+        fitted = ExposureRatio(ratio)
+    if fitted is None:
+        return Step(None, warnings=_check_unfitted(shorter, longer, marked, clipping))
+    movement = find_movement(shorter, longer, fitted.value, usable, noise)
+    if movement.is_lost or movement.turn_px > _RUINOUS_TURN_PX:
+        raise InputError(
+            f"does not line up with {other}: the camera or the sheet turned, or moved by over "
+            f"{MOST_SHIFT_PX} pixels, or the sheet was changed",
+            source=longer.path,
+            advice="Shoot the bracket again, with nothing touching the stand or the sheet.",
+        )
+    distance_px = float(np.hypot(*movement.shift_px)) + movement.turn_px
+    has_moved = distance_px > _STILL_PX
+    if has_moved or (distance_px and fitted.bands):
+        fitted = fit_ratio(shorter.summary, longer.summary, clipping, noise, distance_px) or fitted
+        if has_moved and movement.ratio and not fitted.bands:
+            fitted = replace(fitted, value=movement.ratio)
+    if fitted.mismatched_share > _MOST_MISMATCH:
+        raise InputError(
+            f"is not a brighter copy of {other}: {fitted.mismatched_share:.0%} of the picture differs",
+            source=longer.path,
+            advice="Look for a shadow or a change of light, or give the clipping level with --white-level.",
+        )
+    notes = _check_marks(
+        shorter, longer, fitted.value, marked, 1 + REPEATABILITY if is_learnt else _ODD_RATIO
+    )
+    if movement.turn_px > _NOTICEABLE_TURN_PX:
+        notes.append(
+            f"{longer.path}: turned from {other}, leaving parts about {movement.turn_px:.1f} pixel apart, "
+            "so sharpness will read low"
+        )
+    banded = (
+        f"{shorter.path}: has bands of {fitted.bands:.1%} against {longer.path.name}, "
+        f"as mains flicker makes, and they stay in the colours. {WHOLE_PERIODS}"
+    )
+    return Step(fitted.value, movement.shift_px, notes, banded if fitted.bands else None)
+
+
+def _check_unfitted(
+    shorter: ParkedFrame, longer: ParkedFrame, marked: float | None, clipping: np.ndarray
+) -> list[str]:
+    other = shorter.path.name
+    if marked is None:
+        raise InputError(
+            f"has no exposure time, and shares no well-exposed area with {other}",
+            source=longer.path,
+            advice="Give the times with --exposures.",
+        )
+    for frame, witness, ratio in ((shorter, longer, 1 / marked), (longer, shorter, marked)):
+        if lacks_light(frame.summary, witness.summary, ratio, clipping):
+            raise InputError(
+                f"is far darker than its marked time and {witness.path.name} allow",
+                source=frame.path,
+                advice="Remove it if the lamp or the shutter failed, or give the times with --exposures.",
+            )
+    contributes = np.all(longer.summary.peaks < USABLE_SHARE * clipping, axis=-1).mean() > 0.001
+    note = f"{longer.path}: shares no well-exposed area with {other}, so their marked times are trusted"
+    return [note] if contributes else []
+
+
+def _check_marks(
+    shorter: ParkedFrame, longer: ParkedFrame, ratio: float, marked: float | None, tolerance: float
+) -> list[str]:
+    if marked is None or (error := max(ratio / marked, marked / ratio)) <= tolerance:
+        return []
+    cause = f"took {ratio:.3g} times the light of {shorter.path.name}, but the marked times say {marked:.3g}"
+    if error > _IMPOSSIBLE_RATIO:
+        advice = (
+            "Check that the lamp is steady and does not flicker, or give the true times with --exposures."
+        )
+        raise InputError(cause, source=longer.path, advice=advice)
+    return [f"{longer.path}: {cause}. The lamp may flicker. {WHOLE_PERIODS}"]
