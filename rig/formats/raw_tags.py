@@ -13,6 +13,7 @@ import tifffile
 
 from rig.errors import InputError
 from rig.formats.dng_levels import DngLevels, read_dng_levels
+from rig.formats.image_tags import device_name
 
 HIGH_EFFICIENCY, JPEG_XL = "High Efficiency", "JPEG XL"
 
@@ -51,7 +52,7 @@ def read_raw_tags(content: bytes) -> RawTags:
     if content.startswith(_TIFF_STARTS):
         return _tiff_tags(content)
     if content.startswith(b"FUJIFILMCCD-RAW"):
-        return RawTags(_camera_name("Fujifilm", content[28:60].decode("ascii", "replace")))
+        return RawTags(device_name("Fujifilm", content[28:60].decode("ascii", "replace")))
     if content[4:11] == b"ftypcrx" and (box := content.find(b"CMT1", 0, 2**16)) >= 0:
         return _tiff_tags(content[box + 4 : box + 2**16])
     if content[6:14] == b"HEAPCCDR" and (found := re.search(rb"Canon\0(Canon [ -~]+)\0", content)):
@@ -80,7 +81,7 @@ def _shot_tags(page: tifffile.TiffPage) -> RawTags:
     tags |= page.tags.valueof("ExifTag", {})
     focal = tags["FocalLength"]
     return RawTags(
-        camera=_camera_name(tags["Make"], tags["Model"] or tags["UniqueCameraModel"]),
+        camera=device_name(tags["Make"], tags["Model"] or tags["UniqueCameraModel"]),
         iso=tags["ISOSpeedRatings"] if isinstance(tags["ISOSpeedRatings"], int) else 0.0,
         lens=tags["LensModel"] if isinstance(tags["LensModel"], str) else None,
         focal_length_mm=focal[0] / focal[1] if isinstance(focal, tuple) and not _is_zero(focal) else 0.0,
@@ -145,11 +146,3 @@ def is_picture_tiff(file: Path | bytes, rows: int, columns: int) -> bool:
 
 def _is_zero(rational: Any) -> bool:
     return isinstance(rational, tuple) and 0 in rational
-
-
-def _camera_name(make: object, model: object) -> str | None:
-    if not isinstance(model, str) or not (model := model.strip("\0 ")):
-        return None
-    brand = make.strip("\0 ").split() if isinstance(make, str) else []
-    is_branded = not brand or any(word.casefold() in model.casefold() for word in brand)
-    return model if is_branded else f"{brand[0]} {model}"

@@ -48,7 +48,7 @@ def fit_ratio(
         return None
     compared = unclipped[..., None] & (longer.means < _SURELY_LINEAR * clipping)
     compared &= (longer.means > _LOWEST_LEVEL) & (
-        _shift_allowance(shorter, shorter.means, shift_px) < _CALM * inverse * longer.means
+        _shift_allowance(longer, longer.means, shift_px) < _CALM * longer.means
     )
     gains = row_gains(shorter.means, longer.means, compared, shorter.full_scale)
     if gains is not None:
