@@ -15,6 +15,7 @@ from scipy.signal import fftconvolve
 
 from calibration.charts.layout import save_layout
 from pipeline.targets.charts import training_chart
+from pipeline.targets.patterns import stray_light_target
 from rig.colorimetry import delta_e00
 from rig.formats.measurements.patches import Measurements
 from rig.formats.measurements.writer import write_cgats
@@ -223,3 +224,19 @@ def patches_at(lab_path, points, reach):
 def spread_between(surrounds):
     """Each colour's mean ΔE00 over all pairs of surrounds."""
     return np.mean([delta_e00(first, second) for first, second in combinations(surrounds, 2)], axis=0)
+
+
+def surround_errors(run, profile, captures, *options):
+    """Digitizes the captures of `capture_surrounds` with the command line that `run` runs."""
+    surrounds = []
+    for path, points in captures:
+        output = path.with_name(f"{path.stem}-lab.tif")
+        run("digitize", path, "--profile", profile, "-o", output, *options)
+        surrounds.append(patches_at(output, points, max(1, round((points[1, 0] - points[0, 0]) / 16))))
+    return spread_between(surrounds)
+
+
+def capture_target(rig, folder, name="target", **placing):
+    path = folder / f"{name}{rig.suffix}"
+    rig.capture(stray_light_target(width_px=900), path, **placing)
+    return ["--stray-light-target", path]

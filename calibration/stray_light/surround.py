@@ -49,19 +49,16 @@ class Surround:
         cell_px = max(
             round(_SCAN_CELL_MM * min(across, down)), math.ceil(max(samples.shape[:2]) / _MOST_CELLS)
         )
-        count, random = min(cell_px, _SAMPLES_ACROSS_CELL), np.random.RandomState(0)
-
-        def lines(size: int) -> np.ndarray:
-            # Evenly spaced lines would beat against a halftone screen.
-            parts = np.arange(math.ceil(size / cell_px) * count)
-            places = (parts + random.random_sample(len(parts))) * cell_px / count
-            return np.minimum(places.astype(np.intp), size - 1)
-
-        rows, columns = lines(samples.shape[0]), lines(samples.shape[1])
-        sums = np.zeros((len(rows) // count, len(columns), 3), np.float32)
-        for line in range(count):
-            sums += linear(replace(scan, samples=samples[rows[line::count]].take(columns, axis=1)).values())
-        rgb = sum(sums[:, line::count] for line in range(count)) / np.float32(count**2)
+        count, random = min(cell_px, _SAMPLES_ACROSS_CELL), np.random.default_rng(0)
+        cells = tuple(math.ceil(size / cell_px) for size in samples.shape[:2])
+        corners = np.indices(cells, np.float32) * cell_px
+        lasts = np.reshape(samples.shape[:2], (2, 1, 1)) - 1
+        rgb = np.zeros((*cells, 3), np.float32)
+        for part in np.ndindex(count, count):
+            # One pixel from anywhere in each part of a cell: a regular grid would beat against a halftone.
+            within = np.reshape(part, (2, 1, 1)) + random.random(corners.shape, np.float32)
+            rows, columns = np.minimum((corners + within * (cell_px / count)).astype(np.intp), lasts)
+            rgb += linear(replace(scan, samples=samples[rows, columns]).values()) / count**2
         return cls(rgb, cell_px, (across, down), np.ones_like(rgb))
 
     def blurs(self, widths: Widths, *, of_white: bool = False) -> Iterator[np.ndarray]:

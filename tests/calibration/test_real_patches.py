@@ -47,10 +47,10 @@ def test_auto_beats_argyllcms_on_an_inkjet_and_knows_its_own_error(inkjet, tmp_p
     )
 
 
-def test_a_missing_gamma_is_estimated_and_said(inkjet, tmp_path):
+def test_a_missing_gamma_is_estimated_without_a_warning(inkjet, tmp_path):
     profile, rest = calibrate_split(inkjet, tmp_path, 0, "3x5", gamma=None)
     assert profile.device.gamma == pytest.approx(GAMMA, abs=0.15)
-    assert "gamma" in profile.fit.warnings[0]
+    assert not any("gamma" in warning for warning in profile.fit.warnings)
     assert errors_of(profile, rest).mean() < 2.5
 
 
