@@ -27,6 +27,8 @@ class Baked:
     """ΔE00 from the exact model, on colours spread through the training gamut."""
     folds: bool
     """Whether different RGB values get one colour in more than a sliver of the training gamut."""
+    largest_shift: float = 0.0
+    """From the linear baseline, in compressed RGB. Taken before smoothing could hide a spike."""
 
     @property
     def is_rough(self) -> bool:
@@ -40,7 +42,7 @@ class Baked:
             return "holds values that are not finite"
         if self.mean_error > _WILD_MEAN or self.worst_error > _WILD_WORST:
             return f"departs from the model by up to {self.worst_error:.0f} ΔE00"
-        if np.abs(self.table.nodes[..., :3]).max() > _WILD_SHIFT:
+        if self.largest_shift > _WILD_SHIFT:
             return "gives some RGB values a colour that is far from any linear model's"
         greys = np.linspace(-0.2, 1.3, 600)[:, None] ** 3 * np.ones(3)
         lightness = self.table.convert(greys)[0][:, 0]
@@ -79,9 +81,10 @@ def bake(transform: Transform, rgb: np.ndarray) -> Baked:
     volumes = volume_ratios(table.nodes[..., :3], node_spacing(size))
     inside = table.nodes[..., 3] <= 0
     folds = np.count_nonzero(volumes[inside] <= 0) > _MOST_FOLDED * np.count_nonzero(inside)
+    largest_shift = float(np.abs(table.nodes[..., :3]).max())
     _iron_out(table.nodes[..., :3], free, volumes)
     errors = delta_e00(table.convert(probes)[0], exact)
-    return Baked(table, float(errors.mean()), float(errors.max()), bool(folds))
+    return Baked(table, float(errors.mean()), float(errors.max()), bool(folds), largest_shift)
 
 
 def volume_ratios(shifts: np.ndarray, spacing: float) -> np.ndarray:
