@@ -103,10 +103,10 @@ def _draw(document: Any, choice: _Choice) -> Picture:
     warnings = _doubts(objects, source)
     if count > 1 and choice.page is None:
         warnings.append(f"has {count} pages, and the first is read. Choose one by ending the name in #page=1")
-    width_mm, height_mm = (inches * _MM_PER_INCH).tolist()
-    return Picture(
-        samples, "rgb", dpi=columns / float(inches[0]), warnings=warnings, size_mm=(width_mm, height_mm)
-    )
+    # PDFium's sizes are single precision.
+    width_mm, height_mm = (inches * _MM_PER_INCH).round(4).tolist()
+    drawn_dpi = round(columns / float(inches[0]), 3)
+    return Picture(samples, "rgb", dpi=drawn_dpi, warnings=warnings, size_mm=(width_mm, height_mm))
 
 
 def _render(page: Any, columns: int, rows: int) -> np.ndarray:
