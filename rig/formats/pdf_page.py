@@ -4,7 +4,6 @@ import io
 import math
 import re
 import threading
-import zlib
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, BinaryIO
@@ -15,6 +14,7 @@ import pypdfium2 as pdfium
 from pypdfium2 import raw
 
 from rig.errors import InputError
+from rig.formats.pdf_source import PageSource, examine_source
 from rig.formats.picture import Picture
 from rig.limits import MAX_PIXELS, check_growing, check_limit
 
@@ -26,11 +26,8 @@ _USUAL_DPI = 300.0
 _USUAL_MOST_PIXELS = 40_000_000
 _POINTS_PER_INCH, _MM_PER_INCH = 72.0, 25.4
 _TAIL_BYTES = 2**16
-_MOST_SCANNED_BYTES = 2**24
+_SHORTEST_SIDE_MM = 1.0
 _STANDARD_FONTS = ("Arial", "Courier", "Helvetica", "Symbol", "Times", "ZapfDingbats")
-_CMYK_SPACE = re.compile(rb"/DeviceCMYK|/N 4\b")
-# Black type, which is `0 0 0 1 k`, looks alike on every press.
-_CMYK_COLOUR = re.compile(rb"\s([\d.]{1,20})\s([\d.]{1,20})\s([\d.]{1,20})\s[\d.]{1,20}\s[kK]\s")
 _SPELLING = "Write it as name.pdf#page=2, or name.pdf#page=2&dpi=600."
 # PDFium may not be entered by two threads at once, even for different files.
 _LOCK = threading.Lock()
@@ -80,14 +77,17 @@ def _draw(document: Any, choice: _Choice) -> Picture:
     number, count = choice.page or 1, len(document)
     if number > count:
         raise InputError(f"has {count} page{'s' * (count != 1)}, so there is no page {number}")
-    page, source = document[number - 1], _page_source(document, number - 1)
+    source = _page_source(document, number - 1)
+    page = document[number - 1]
     if trim := page.get_trimbox(fallback_ok=False):
         page.set_cropbox(*trim)
     objects = list(islice(page.get_objects(), MAX_PAGE_OBJECTS + 1))
     check_growing(len(objects), MAX_PAGE_OBJECTS, "objects on the page")
     for image in (each for each in objects if each.type == raw.FPDF_PAGEOBJ_IMAGE):
         check_limit(math.prod(image.get_px_size()), MAX_PIXELS, "pixels in an image")
-    inches = np.array(page.get_size()) * _user_unit(source) / _POINTS_PER_INCH
+    inches = np.array(page.get_size()) * source.user_unit / _POINTS_PER_INCH
+    if inches.min() * _MM_PER_INCH < _SHORTEST_SIDE_MM:
+        raise InputError(f"gives page {number} no area", advice="Check its crop box and trim box.")
     own_scale = None if choice.dpi else _scale_of_lone_image(objects)
     if own_scale and math.prod(page.get_size()) * own_scale**2 > MAX_PIXELS:
         own_scale = None
@@ -120,18 +120,11 @@ def _render(page: Any, columns: int, rows: int) -> np.ndarray:
     return samples
 
 
-def _page_source(document: Any, index: int) -> bytes:
-    """The page alone, as PDFium writes it: with its dictionaries in plain text. No call gives them."""
+def _page_source(document: Any, index: int) -> PageSource:
     with pdfium.PdfDocument.new() as single, io.BytesIO() as stream:
         single.import_pages(document, [index])
         single.save(stream)
-        return stream.getvalue()
-
-
-def _user_unit(source: bytes) -> float:
-    """Large formats are stored at a reduced scale, with the factor in UserUnit (ISO 32000-1, table 30)."""
-    found = re.search(rb"/UserUnit (\d*\.?\d+)", source)
-    return (float(found[1]) if found else 0) or 1.0
+        return examine_source(stream.getvalue())
 
 
 def _scale_of_lone_image(objects: list[Any]) -> float | None:
@@ -162,9 +155,13 @@ def _snap_to_pixels(image: Any, page: Any, columns: int, rows: int) -> None:
     image.transform(pdfium.PdfMatrix().translate(*-low).scale(*stretch).translate(*start))
 
 
-def _doubts(objects: list[Any], source: bytes) -> list[str]:
+def _doubts(objects: list[Any], source: PageSource) -> list[str]:
     warnings = []
-    if _uses_cmyk(source):
+    if source.is_damaged:
+        warnings.append(
+            "has damaged data on the page, so a part of it may be missing. Copy or export it again"
+        )
+    if source.uses_cmyk:
         warnings.append(
             "has CMYK colours, which PDFium turns into sRGB without regard to the press that they are meant "
             "for. For colour figures, export the page as a TIFF with its profile"
@@ -174,21 +171,3 @@ def _doubts(objects: list[Any], source: bytes) -> list[str]:
     if absent := {name for name in absent if name and not name.startswith(_STANDARD_FONTS)}:
         warnings.append(f"does not embed the font {min(absent)!r}, so its text may differ from the print's")
     return warnings
-
-
-def _uses_cmyk(source: bytes) -> bool:
-    left = _MOST_SCANNED_BYTES
-    for entry in source.split(b"endobj"):
-        dictionary, _, packed = entry.partition(b"stream\r\n")
-        if _CMYK_SPACE.search(dictionary):
-            return True
-        if left <= 0 or not packed or b"/Subtype/Image" in dictionary or b"/Length1" in dictionary:
-            continue
-        try:
-            content = zlib.decompressobj().decompress(packed, left)
-        except zlib.error:
-            content = packed[:left]
-        left -= len(content)
-        if any(b"".join(found.groups()).strip(b"0.") for found in _CMYK_COLOUR.finditer(b" %b " % content)):
-            return True
-    return False

@@ -34,7 +34,7 @@ def test_measure_and_describe_take_the_page_and_its_size(printrig, pages, tmp_pa
 def test_a_study_takes_two_pages_as_two_pictures(printrig, pages, tmp_path):
     rows = [f"{paper},{number}.png,book.pdf#page={number}" for paper in "ab" for number in (1, 2)]
     (tmp_path / "samples.csv").write_text("\n".join(["paper,file,original", *rows]))
-    (tmp_path / "study.yaml").write_text("sources: [{table: samples.csv}]\n")
+    (tmp_path / "study.yaml").write_text("samples: [{table: samples.csv}]\n")
     outcome = printrig("evaluate", tmp_path / "study.yaml", "--out", tmp_path / "out", "--workers", 1)
     assert outcome.status == 0, outcome.err
     assert "book page 2" in (tmp_path / "out/results.json").read_text()

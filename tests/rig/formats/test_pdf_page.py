@@ -136,6 +136,21 @@ def test_what_cannot_be_drawn_is_refused_with_its_cause(pdf):
         read_image(path)
 
 
+def test_a_page_without_area_or_that_unpacks_without_end_is_refused(pdf, monkeypatch):
+    with pytest.raises(InputError, match="no area"):
+        read_image(pdf(RED_CORNER, entries="/TrimBox[500 500 600 600]"))
+    monkeypatch.setattr("rig.formats.pdf_source.MAX_UNPACKED_BYTES", 2**23)
+    with pytest.raises(InputError, match="bytes on the page"):
+        read_image(pdf(RED_CORNER + " " * 2**24))
+
+
+def test_damage_inside_a_picture_is_said(pdf):
+    content = bytearray((path := pdf("53 0 0 37 9 9 cm /I Do")).read_bytes())
+    content[3000] ^= 1
+    path.write_bytes(content)
+    assert "damaged data" in read_image(path).warnings[0]
+
+
 def test_a_poster_is_drawn_more_coarsely(pdf, monkeypatch):
     monkeypatch.setattr("rig.formats.pdf_page._USUAL_MOST_PIXELS", 20_000)
     assert read_image(pdf(RED_CORNER)).dpi == pytest.approx(100)
