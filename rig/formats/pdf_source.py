@@ -1,4 +1,4 @@
-"""What PDFium has no call for, read from one page as PDFium writes it, with its dictionaries in plain text."""
+"""What PDFium has no call for, read from one page as it writes it, with its dictionaries in plain text."""
 
 import re
 import zlib
