@@ -1,4 +1,4 @@
-"""Tristimulus values of spectra on any wavelength grid, for the CIE 1931 2° observer."""
+"""Tristimulus values of spectra on any wavelength grid, for the CIE 1931 2° observer by default."""
 
 import warnings
 from functools import cache
@@ -26,8 +26,9 @@ def colour_science() -> ModuleType:
 
 
 @cache
-def _observer() -> np.ndarray:
-    return colour_science().MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][_FINE_NM]
+def _observer(degrees: int = 2) -> np.ndarray:
+    year = {2: 1931, 10: 1964}[degrees]
+    return colour_science().MSDS_CMFS[f"CIE {year} {degrees} Degree Standard Observer"][_FINE_NM]
 
 
 def illuminant_power(name: str, wavelengths_nm: ArrayLike) -> np.ndarray:
@@ -43,11 +44,8 @@ def illuminant_power(name: str, wavelengths_nm: ArrayLike) -> np.ndarray:
     return np.interp(np.asarray(wavelengths_nm, float), table.wavelengths, table.values)
 
 
-def _interpolation_matrix(wavelengths_nm: ArrayLike) -> np.ndarray:
-    """Maps samples to a 1 nm grid: cubic between them, and the end values beyond, as CIE 15 advises."""
-    from scipy.interpolate import CubicSpline
-
-    grid = np.asarray(wavelengths_nm, float)
+def check_visible(grid: np.ndarray) -> None:
+    """Raises InputError unless spectra at these wavelengths, in nm, can give a colour."""
     if len(grid) < 6 or not np.all(np.diff(grid) > 0):
         raise InputError("a spectrum needs at least six wavelengths, in rising order")
     if grid[0] > _NEEDED_RANGE_NM[0] or grid[-1] < _NEEDED_RANGE_NM[1]:
@@ -55,16 +53,40 @@ def _interpolation_matrix(wavelengths_nm: ArrayLike) -> np.ndarray:
             f"spectra from {grid[0]:g} to {grid[-1]:g} nm give no colour: "
             f"they must cover {_NEEDED_RANGE_NM[0]} to {_NEEDED_RANGE_NM[1]} nm"
         )
+
+
+def _interpolation_matrix(wavelengths_nm: ArrayLike) -> np.ndarray:
+    """Maps samples to a 1 nm grid: cubic between them, and the end values beyond, as CIE 15 advises."""
+    from scipy.interpolate import CubicSpline
+
+    grid = np.asarray(wavelengths_nm, float)
+    check_visible(grid)
     return CubicSpline(grid, np.eye(len(grid)), bc_type="natural")(np.clip(_FINE_NM, grid[0], grid[-1]))
 
 
-def tristimulus_weights(wavelengths_nm: ArrayLike, illuminant: str = "D50") -> np.ndarray:
+def tristimulus_weights(
+    wavelengths_nm: ArrayLike, illuminant: str = "D50", observer_degrees: int = 2
+) -> np.ndarray:
     """Bands × 3 weights, so that `reflectance @ weights` is XYZ. The column sums are the white."""
-    stimulus = illuminant_power(illuminant, _FINE_NM)[:, None] * _observer()
+    stimulus = illuminant_power(illuminant, _FINE_NM)[:, None] * _observer(observer_degrees)
     weights = _interpolation_matrix(wavelengths_nm).T @ stimulus
     weights /= weights[:, 1].sum()
     # The tabulated white differs from this sum in the fourth decimal; a flat spectrum must be neutral.
-    return weights * D50_XYZ / weights.sum(axis=0) if illuminant.upper() == "D50" else weights
+    is_standard = illuminant.upper() == "D50" and observer_degrees == 2
+    return weights * D50_XYZ / weights.sum(axis=0) if is_standard else weights
+
+
+def estimate_for_d50(xyz: ArrayLike, illuminant: str, observer_degrees: int) -> np.ndarray:
+    """XYZ for D50 and 2° of surfaces known only by their XYZ under another light or observer (white: Y = 1).
+
+    Each is given the reflectance of least slope that has its colour (van Trigt 1990), so greys stay grey.
+    """
+    grid = np.arange(380.0, 781.0, 5.0)
+    source = tristimulus_weights(grid, illuminant, observer_degrees)
+    slope = np.diff(np.eye(len(grid)), axis=0)
+    system = np.block([[slope.T @ slope, source], [source.T, np.zeros((3, 3))]])
+    basis = np.linalg.inv(system)[: len(grid), len(grid) :]
+    return np.asarray(xyz) @ basis.T @ tristimulus_weights(grid)
 
 
 def reflectance_to_lab(

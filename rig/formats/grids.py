@@ -3,18 +3,15 @@
 import csv
 import io
 import re
-import unicodedata
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from datetime import datetime, time
+from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 
 from rig.errors import InputError
 from rig.formats.text import Decoded, decode, parse_number
-from rig.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_WORKBOOK_BYTES, check_growing, check_limit
+from rig.formats.workbooks import is_workbook, read_sheets
+from rig.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_growing, check_limit
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 """What makes a spreadsheet take a CSV cell for a formula."""
@@ -38,14 +35,19 @@ class Grid:
     sheet: str = ""
     warnings: list[str] = field(default_factory=list)
 
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    def take(self, kept: Sequence[int]) -> "Grid":
+        lines, widths = ([each[row] for row in kept] for each in (self.lines, self.widths))
+        return replace(self, rows=[self.rows[row] for row in kept], lines=lines, widths=widths)
 
 
 def parse_grids(data: bytes) -> list[Grid]:
     """One grid for a text file, or one for each visible sheet of a workbook. None of them is empty."""
-    return _read_workbook(data) if is_workbook(data) else [split_text(decode(data))]
+    if not is_workbook(data):
+        return [split_text(decode(data))]
+    grids = [_gather(enumerate(rows, 1), Grid(sheet=name)) for name, rows in read_sheets(data).items()]
+    if not any(grid.rows for grid in grids):
+        raise InputError("is a workbook with no values in it")
+    return [grid for grid in grids if grid.rows]
 
 
 def split_text(decoded: Decoded) -> Grid:
@@ -108,7 +110,7 @@ def _comment(line: str, following: str) -> list[str]:
 def _find_separator(text: str) -> str:
     """Of the separators that give most lines one width, the one that leaves most numbers whole."""
     lines = islice(filter(str.strip, text.split("\n")), _SAMPLE_LINES)
-    sample = "\n".join(line[:2_000] for line in lines if not line.startswith("# "))
+    sample = "\n".join(line[:2_000] for line in lines if not re.match(r"# (?!\d)", line))
     trials = {mark: [row for _, row in _split(sample, mark, strict=False)] for mark in _SEPARATORS + _SPACES}
     regular = {mark: _regular_rows(rows) for mark, rows in trials.items()}
     numeric = {
@@ -159,56 +161,3 @@ def _unwrap(cell: str) -> str:
     if cell.startswith("'") and cell.lstrip("' ").startswith(FORMULA_STARTS):
         return cell[1:].strip()
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
-
-
-def _read_workbook(data: bytes) -> list[Grid]:
-    import openpyxl
-
-    try:
-        _check_archive(data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            grids, budget = [], _Budget()
-            for sheet in book.worksheets:
-                if sheet.sheet_state == "visible":
-                    sheet.reset_dimensions()  # some programs declare a wrong size
-                    rows = budget.spend(sheet.iter_rows(values_only=True))
-                    grids.append(_gather(rows, Grid(sheet=sheet.title)))
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError("is a damaged Excel workbook", advice="Save it again as .xlsx or CSV.") from error
-    if not any(grid.rows for grid in grids):
-        raise InputError("is a workbook with no values in it")
-    return [grid for grid in grids if grid.rows]
-
-
-def _check_archive(data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        # zipfile stops at the declared size of a member, so these figures cannot lie.
-        check_limit(sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES, "bytes unpacked")
-        if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
-            kind = "an OpenDocument file" if "content.xml" in archive.namelist() else "a zip archive"
-            raise InputError(f"is {kind}, not an Excel workbook", advice="Save the table as .xlsx or CSV.")
-
-
-@dataclass
-class _Budget:
-    """Counts cells over all the sheets, empty ones too: a far-off cell costs little to store."""
-
-    cells: int = 0
-
-    def spend(self, rows: Iterable[Sequence[object]]) -> Iterator[tuple[int, list[str]]]:
-        for line, values in enumerate(rows, 1):
-            self.cells += max(len(values), 1)
-            check_growing(self.cells, MAX_CELLS, "cells")
-            yield line, ["" if value is None else _cell_text(value) for value in values]
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.15g}"
-    if isinstance(value, datetime) and value.time() == time():
-        return value.date().isoformat()
-    return unicodedata.normalize("NFC", str(value))

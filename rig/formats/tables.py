@@ -8,7 +8,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,18 +18,13 @@ from rig.errors import InputError, blame
 from rig.formats.atomic import write_text
 from rig.formats.files import read_bytes
 from rig.formats.grids import FORMULA_STARTS, Grid, parse_grids
-from rig.formats.text import parse_number, quoted
+from rig.formats.summaries import find_summaries
+from rig.formats.text import is_missing, parse_number, quoted
 from rig.limits import MAX_TEXT_BYTES
 
 HEADER_SEARCH_ROWS = 200
 
-_MISSING = {"", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
-_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|median|min|max|sd|std ?(dev)?)\.?:?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
 
 
 def _key(heading: str) -> str:
@@ -71,6 +66,10 @@ class Table:
                 advice=f"Its columns are {list_some(self.header)}.",
             )
         return index
+
+    def take(self, rows: Iterable[int]) -> "Table":
+        kept = list(rows)
+        return replace(self, rows=[self.rows[row] for row in kept], lines=[self.lines[row] for row in kept])
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -175,10 +174,12 @@ def _has_numbers(row: list[str]) -> bool:
 
 
 def table_below(grid: Grid, header_row: int, source: Path | None = None) -> Table:
-    """The rows under a header, without comments, repeats of the header, and totals at the foot."""
+    """The rows under a header, without comments, repeats of the header, and summaries of the other rows."""
     header, rows, lines = grid.rows[header_row], [], []
-    for row, line in zip(grid.rows[header_row + 1 :], grid.lines[header_row + 1 :], strict=True):
-        if row == header or re.match(r"#(\s|$)", row[0]):
+    below = list(zip(grid.rows[header_row + 1 :], grid.lines[header_row + 1 :], strict=True))
+    comments, warnings = _comments(header, below)
+    for row, line in below:
+        if row == header or line in comments:
             continue
         if len(row) > grid.widths[header_row] and not grid.sheet:
             commas = "Put decimal commas in quotes, or separate with semicolons." * (grid.separator == ",")
@@ -191,17 +192,50 @@ def table_below(grid: Grid, header_row: int, source: Path | None = None) -> Tabl
         lines.append(line)
     if not rows:
         raise InputError(f"has no rows under its header ({list_some(header)})")
-    warnings = list(grid.warnings)
-    while len(rows) > 2 and _is_summary(rows[-1]):
-        warnings.append(f"line {lines.pop()} was left out as a summary of the rows above it")
-        rows.pop()
-    return Table(header, rows, lines, source, grid.separator, warnings)
+    summaries = find_summaries(rows)
+    warnings = grid.warnings + warnings + summaries.warnings(lambda row: f"line {lines[row]}")
+    table = Table(header, rows, lines, source, grid.separator, warnings)
+    return table.take(row for row in range(len(rows)) if row not in summaries.left_out)
 
 
-def _is_summary(row: list[str]) -> bool:
-    """A label such as "Mean", and numbers only. With other text, it is a sample that has such a name."""
-    label, *rest = [cell for cell in row if not is_missing(cell)] or [""]
-    return bool(_SUMMARY.fullmatch(label)) and all(parse_number(cell) is not None for cell in rest)
+def _comments(header: list[str], below: list[tuple[list[str], int]]) -> tuple[set[int], list[str]]:
+    """The lines that are comments, and warnings. A row with values is data, even if it starts with `# `."""
+    marked = {line: row for row, line in below if re.match(r"#(\s|$)", row[0]) and row != header}
+    if not marked:
+        return set(), []
+    plain = [row for row, line in below[:HEADER_SEARCH_ROWS] if line not in marked]
+    has_numbers = not plain or any(_has_numbers(row[1:]) for row in plain)
+    has_numbered_rows = bool(plain) and all(parse_number(row[0]) is not None for row in plain)
+    comments, left_out, kept = set(), [], []
+    for line, row in marked.items():
+        is_numbered = bool(re.match(r"#\s+\d", row[0]))
+        is_whole = 1 < len(row) <= len(header) and (len(row) == len(header) or _has_numbers(row[1:]))
+        if is_whole and not has_numbered_rows and (_has_numbers(row[1:]) if has_numbers else is_numbered):
+            kept += [line] * (not is_numbered)
+        else:
+            comments.add(line)
+            left_out += [line] * (is_whole and (_has_numbers(row) or is_numbered or not has_numbers))
+    warnings = [f"rows that start with # were left out as comments: {list_lines(left_out)}"] * bool(left_out)
+    if kept:
+        warnings.append(f"rows that start with # were kept, since they have values: {list_lines(kept)}")
+    return comments, warnings
+
+
+def summary_columns(
+    table: Table, columns: Sequence[int], *, of: Sequence[int] | None = None
+) -> tuple[set[int], list[str]]:
+    """Those of `columns` that sum up the rest of them, or the columns `of`, row by row; and warnings."""
+    judged = [*columns, *(of or [])]
+    rows = table.rows[:: max(1, len(table) // HEADER_SEARCH_ROWS)]
+    # The colon keeps a heading that is a number from being taken for a value.
+    turned = [[table.header[c] and f"{table.header[c]}:", *(row[c] for row in rows)] for c in judged]
+    found = find_summaries(turned, only=None if of is None else range(len(columns)))
+    names = [quoted(table.header[column]) if table.header[column] else column + 1 for column in judged]
+    return {judged[index] for index in found.left_out}, found.warnings(lambda index: f"column {names[index]}")
+
+
+def list_lines(lines: Sequence[int]) -> str:
+    return f"line {', '.join(map(str, lines[:5]))}{' ...' * (len(lines) > 5)}"
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

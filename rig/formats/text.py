@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rig.errors import InputError, blame
+from rig.formats.code_pages import Guess, guess_code_page
 from rig.formats.files import read_bytes
 from rig.limits import MAX_TEXT_BYTES
 
@@ -24,9 +25,6 @@ _ZERO_PATTERNS = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
 }
-_LATIN_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250")
-_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
-_EVERYDAY_SIGNS = "°µ²³×±©®™€£§–—‘’“”…·\xa0"
 _SAMPLE_BYTES = 65_536
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 _FOREIGN_FORMATS = {
@@ -49,18 +47,24 @@ class Decoded(NamedTuple):
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """The file's text, with `\\n` line ends, composed accents and no byte-order mark."""
+    """The file's text, with `\\n` line ends, composed accents and no byte-order mark.
+
+    There is no warning to go with it, so a file whose code page is in doubt is refused.
+    """
     with blame(path):
-        return decode(read_bytes(path, limit)).text
+        return decode(read_bytes(path, limit), must_be_sure=True).text
 
 
-def decode(data: bytes) -> Decoded:
-    """Text in any Unicode encoding or a legacy code page. A code page is a guess, and gets a warning."""
+def decode(data: bytes, *, must_be_sure: bool = False, may_be_padded: bool = False) -> Decoded:
+    """Text in any Unicode encoding or a legacy code page. A code page is a guess, and gets a warning.
+
+    `may_be_padded` is for instruments' exports, which fill fields of a fixed width with zero bytes.
+    """
     for signature, kind in _FOREIGN_FORMATS.items():
         if data.startswith(signature):
             advice = "" if kind.endswith(("image", "archive")) else "Save it as plain text, CSV or .xlsx."
             raise InputError(f"is {kind}, not plain text", advice=advice)
-    text, guess = _decode(data)
+    text, guess = _decode(_without_padding(data) if may_be_padded else data)
     # Old programs pad with zeros or end with Ctrl-Z, and joined files have marks in the middle.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     _refuse_binary(text)
@@ -69,11 +73,26 @@ def decode(data: bytes) -> Decoded:
     if guess and (letter := re.search(r"[^\W\x00-\x7fµ²³º]", text)):
         nearby = re.findall(r"\w+", text[max(letter.start() - 20, 0) : letter.end() + 20])
         word = next(word for word in nearby if letter[0] in word)
-        warnings.append(f"is not UTF-8, and was read as {guess}: check that {word!r} is spelt right")
+        if must_be_sure and guess.is_doubtful:
+            raise InputError(
+                f"is not UTF-8, and its encoding is in doubt: as {guess.page}, it has the word {word!r}",
+                advice="Save it as UTF-8.",
+            )
+        warnings.append(f"is not UTF-8, and was read as {guess.page}: check that {word!r} is spelt right")
     return Decoded(unicodedata.normalize("NFC", text), warnings)
 
 
-def _decode(data: bytes) -> tuple[str, str | None]:
+def _without_padding(data: bytes) -> bytes:
+    if b"\0" not in data or _wide_encoding(data):
+        return data
+    _refuse_binary(data[: 4 * _SAMPLE_BYTES].replace(b"\0", b"").decode("latin-1"))
+    # A crash leaves whole sectors of zeros, where rows used to be.
+    if hole := re.search(rb"[\d.,;\t]\0{512,}+[\d.,;\t]", data):
+        raise InputError(f"is damaged: from byte {hole.start() + 1:,}, zeros stand in place of its numbers")
+    return re.sub(rb"[\0-\x08]+", b" ", data).rstrip(b" ")
+
+
+def _decode(data: bytes) -> tuple[str, Guess | None]:
     """The text, and its encoding if that had to be guessed."""
     encoding = _wide_encoding(data)
     try:
@@ -82,13 +101,16 @@ def _decode(data: bytes) -> tuple[str, str | None]:
         if encoding:
             raise InputError(f"is not valid {encoding.upper()} text at byte {error.start:,}") from None
     _refuse_binary(data.decode("latin-1").rstrip("\0"))
+    guess = guess_code_page(data)
     mixed = data.decode("utf-8", "surrogateescape")
     sequences = len(data) - len(mixed)
     strays = len(mixed) - len(mixed.encode("utf-8", "ignore").decode())
-    if sequences >= strays:  # UTF-8, later edited in an older program
-        return mixed.translate(_STRAY_BYTES), "UTF-8 with some cp1252"
-    encoding = _code_page(data)
-    return data.decode(encoding, "replace"), encoding
+    # UTF-8, later edited in an older program. Pairs of bytes in East Asian text pass for it by chance.
+    if sequences >= strays:
+        has_runs = bool(re.search("[\udc80-\udcff][^\0-\x7f]|[^\0-\x7f][\udc80-\udcff]", mixed))
+        if not has_runs or (guess.is_doubtful and sequences >= 4 * strays):
+            return mixed.translate(_STRAY_BYTES), Guess("UTF-8 with some cp1252", has_runs)
+    return data.decode(guess.page, "replace"), guess
 
 
 def _refuse_binary(text: str) -> None:
@@ -107,36 +129,14 @@ def _wide_encoding(data: bytes) -> str | None:
     return _ZERO_PATTERNS.get((first, second, third, fourth))
 
 
-def _code_page(data: bytes) -> str:
-    """Statistical detectors misjudge a few accents in a table of numbers, so they get other scripts only."""
-    start = next(re.finditer(rb"[\x80-\xff]", data)).start()
-    sample = data[max(start - 80, 0) : start + _SAMPLE_BYTES]
-    words = [word for word in re.findall(rb"[@-~\x80-\xff]{3,}", sample) if not word.isascii()]
-    if sum(byte > 0x7F for word in words for byte in word) > 0.65 * sum(map(len, words)):
-        from charset_normalizer import from_bytes
-
-        if match := from_bytes(b" ".join(words), cp_isolation=_OTHER_CODE_PAGES).best():
-            return match.encoding
-    return min(_LATIN_CODE_PAGES, key=lambda page: _oddities(sample.decode(page, "replace")))
-
-
-def _oddities(text: str) -> int:
-    """Counts unlikely characters: rare signs, and signs or capitals inside words."""
-    count = 0
-    for match in re.finditer(r"[^\x00-\x7f]", text := f" {text} "):
-        before, character, after = text[match.start() - 1], match[0], text[match.end()]
-        if character.isalpha() and character not in "µƒˆ":
-            count += character.isupper() and before.islower()
-        elif character in _EVERYDAY_SIGNS:
-            count += before.isalpha() and after.isalpha() and character not in "’–—\xa0"
-        else:
-            count += 1
-    return count
-
-
+_MISSING = {"", "-", "--", "---", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+|\.)?|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED_NUMBER = re.compile(r"([+-]?[1-9]\d{0,2}([ ,.'])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?", re.ASCII)
 _TYPOGRAPHY = str.maketrans("−–－\xa0\u202f\u2009’．０１２３４５６７８９", "---   '.0123456789")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def parse_number(text: str) -> float | None:

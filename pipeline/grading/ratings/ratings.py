@@ -11,8 +11,9 @@ import numpy as np
 
 from pipeline.grading.study.names import name_key
 from rig.errors import InputError, blame
-from rig.formats.tables import Table, is_missing, list_some, read_table
-from rig.formats.text import parse_number
+from rig.formats.summaries import names_a_statistic
+from rig.formats.tables import Table, list_lines, list_some, read_table, summary_columns
+from rig.formats.text import is_missing, parse_number
 
 PAPER_COLUMNS = ("paper", "camera", "sample", "item", "name")
 FILE_COLUMNS = ("test", "file", "image", "filename")
@@ -22,7 +23,7 @@ _OBSERVER_COLUMNS = ("observer", "subject", "rater", "judge", "participant")
 _RATING_COLUMNS = ("rating", "mos", "dmos", "quality", "mean", "score", "grade")
 _COUNT_COLUMNS = ("observers", "n")
 _ONE_OBSERVER = re.compile(r"(?i)(obs(erver)?|subj(ect)?|rater|judge|participant)[ _.-]?\d+")
-_SUMMARY = re.compile(
+_PANEL_SUMMARY = re.compile(
     r"(?i)(mean|average|avg|median|d?mos|sd|std|st\.? ?dev|standard deviation|total|sum)[.:]?"
 )
 
@@ -67,16 +68,33 @@ def read_ratings(
         if table.find(*PAPER_COLUMNS, *FILE_COLUMNS) is None and table.find(*_OBSERVER_COLUMNS) is not None:
             table = _unfolded(table)
         columns = _rating_columns(table, rating, observers)
+        summaries, notes = _panel_summaries(table, columns, labels)
+        columns = [column for column in columns if column not in summaries]
         name = table.header[columns[0]] if len(columns) == 1 else "mean rating"
         stem = re.sub(r"(?i)[ _-]*mean$", "", name)
         spread = table.find(*(stem + end for end in ("sd", "std", "stdev")), "sd", "std", "stdev")
         count = table.find(*_COUNT_COLUMNS)
         entries, unrated = _entries(table, columns, spread, count)
-    used = {*columns, spread, count, *map(table.find, labels)}
-    warnings = table.warnings + [f"{path.name}: {list_some(unrated)} left out, for lack of a rating"] * bool(
-        unrated
-    )
+    used = {*columns, *summaries, spread, count, *map(table.find, labels)}
+    notes += [f"{list_some(unrated)} left out, for lack of a rating"] * bool(unrated)
+    contents = labels_of(table, CONTENT_COLUMNS)
+    if any(contents) and not all(contents):
+        blank = sorted({line for line, content in zip(table.lines, contents, strict=True) if not content})
+        notes.append(f"rows that name no picture count as a picture of their own: {list_lines(blank)}")
+    warnings = table.warnings + [f"{path.name}: {note}" for note in notes]
     return Ratings(name, entries, table, {column for column in used if column is not None}, warnings)
+
+
+def _panel_summaries(table: Table, observers: list[int], labels: Sequence[str]) -> tuple[set[int], list[str]]:
+    """The columns that only sum up the observers' columns, whether they are among them or beside them."""
+    among, notes = summary_columns(table, observers)
+    marks = [column for column in observers if column not in among]
+    others = numeric_columns(table, {*observers, *map(table.find, labels)})
+    # These are known by name to be no scores, and need no remark.
+    others = [column for column in others if not is_about_ratings(table.header[column])]
+    counts = table.find(*_COUNT_COLUMNS)
+    beside, more = summary_columns(table, [column for column in others if column != counts], of=marks)
+    return among | beside, notes + more
 
 
 def _filtered(table: Table, where: Mapping[str, str]) -> Table:
@@ -88,9 +106,7 @@ def _filtered(table: Table, where: Mapping[str, str]) -> Table:
                 f"has no row whose {heading} is {wanted!r}",
                 advice=f"It has {list_some(list(dict.fromkeys(cells)))}.",
             )
-        table = replace(
-            table, rows=[table.rows[row] for row in kept], lines=[table.lines[row] for row in kept]
-        )
+        table = table.take(kept)
     return table
 
 
@@ -98,7 +114,7 @@ def is_about_ratings(heading: str) -> bool:
     """One observer's marks, or a summary of the panel's: no score, unless it is asked for by name."""
     last_word = re.split(r"[ _-]", heading)[-1]
     is_spread = last_word.lower() in ("sd", "std", "stdev")
-    return is_spread or bool(_ONE_OBSERVER.fullmatch(heading) or _SUMMARY.fullmatch(heading))
+    return is_spread or bool(_ONE_OBSERVER.fullmatch(heading) or _PANEL_SUMMARY.fullmatch(heading))
 
 
 def numeric_columns(table: Table, without: set[int | None] | set[int]) -> list[int]:
@@ -118,12 +134,11 @@ def numeric_columns(table: Table, without: set[int | None] | set[int]) -> list[i
 def _unfolded(table: Table) -> Table:
     """A row for each observer and a column for each paper, as a row for each judgement."""
     observer, content = table.column(*_OBSERVER_COLUMNS), table.find(*CONTENT_COLUMNS)
-    papers = [
-        column
-        for column in numeric_columns(table, {observer, content})
-        if not _SUMMARY.fullmatch(table.header[column])
-    ]
-    if not papers or table.find(*_RATING_COLUMNS) in papers:
+    numeric = numeric_columns(table, {observer, content})
+    summaries, notes = summary_columns(table, numeric)
+    papers = [column for column in numeric if column not in summaries]
+    rated = table.find(*_RATING_COLUMNS)
+    if not papers or (rated in papers and (len(papers) == 1 or not names_a_statistic(table.header[rated]))):
         table.column(*PAPER_COLUMNS, *FILE_COLUMNS)
     rows = [
         [table.header[paper], "" if content is None else row[content], row[observer], row[paper]]
@@ -131,7 +146,9 @@ def _unfolded(table: Table) -> Table:
         for paper in papers
     ]
     lines = [line for line in table.lines for _ in papers]
-    return replace(table, header=["paper", "content", "observer", "rating"], rows=rows, lines=lines)
+    warnings = table.warnings + [f"{Path(table.source or '').name}: {note}" for note in notes]
+    header = ["paper", "content", "observer", "rating"]
+    return replace(table, header=header, rows=rows, lines=lines, warnings=warnings)
 
 
 def _rating_columns(table: Table, rating: str | None, observers: Sequence[str]) -> list[int]:

@@ -30,6 +30,7 @@ from rig.formats.text import read_text
 from rig.progress import Progress
 
 _BOOKKEEPING = ("rank", "low", "high", "tied_with_ranks", "pictures", "sheets", "sheet", "id")
+_NIGHTLY_NOTES = ("date", "lot", "verdict", "reasons", "losses")
 _TIMEOUT_S = 1800
 
 
@@ -74,7 +75,7 @@ def read_scores(path: Path) -> Scores:
         table = read_table(path, expect=(*PAPER_COLUMNS, *FILE_COLUMNS))
         labels = {
             table.column(*PAPER_COLUMNS, *FILE_COLUMNS),
-            *map(table.find, (*_BOOKKEEPING, *CONTENT_COLUMNS)),
+            *map(table.find, (*_BOOKKEEPING, *_NIGHTLY_NOTES, *CONTENT_COLUMNS)),
         }
         return Scores(table_scores(table, numeric_columns(table, labels)), table.warnings)
     document = parse_json(read_text(path), path)

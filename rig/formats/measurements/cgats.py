@@ -11,8 +11,9 @@ from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
 from rig.formats.grids import check_cell_count, split_words
 from rig.formats.measurements.columns import find_columns, read_rows
-from rig.formats.measurements.conditions import Conditions, declared_in
-from rig.formats.measurements.readings import LAMP, MAYBE_A_LAMP, SENSITIVITIES, Readings
+from rig.formats.measurements.conditions import Conditions, declared_in, lab_kind_in, mentioned_in
+from rig.formats.measurements.quantities import LAMP, MAYBE_A_LAMP, SENSITIVITIES, Quantity, kind_named
+from rig.formats.measurements.readings import Readings
 from rig.formats.tables import Table, list_some
 from rig.formats.text import parse_number, quoted
 from rig.limits import MAX_COLUMNS, MAX_ROWS, check_limit
@@ -23,6 +24,8 @@ RGB_SCALE_KEYWORD = "PRINTRIG_RGB_SCALE"
 _MARKER = re.compile(r'(?im)^[ \t",;]*((?:BEGIN|END)_DATA(?:_FORMAT)?)(?![\w])"?')
 _COLORBURST_FIELDS = ["D_RED", "D_GREEN", "D_BLUE", "D_VIS", "LAB_L", "LAB_A", "LAB_B"]
 _KIND_KEYWORDS = ("MEAS_TYPE", "MEASUREMENT_TYPE", "MEASUREMENT_MODE", "QUANTITY")
+# The lines that describe the data. Others, such as FILTER and MEASUREMENT_SOURCE, describe the instrument.
+_DESCRIPTION = re.compile(r'(?im)^[ \t"]*(?:#|(?:FILE_)?DESCRIPT(?:OR|ION)|COMMENTS?\b|NOTES?\b|TITLE\b)(.*)')
 _LONGEST_HEADER = 200_000
 
 
@@ -43,7 +46,8 @@ def is_cgats(text: str) -> bool:
 def read_cgats(text: str) -> Readings:
     check_limit(text.count("\n"), MAX_ROWS, "lines")
     check_cell_count(text, " ")
-    blocks = [block for block in _blocks(text) if block.format or block.data]
+    *parts, rest = _blocks(text)
+    blocks = [block for block in (*parts, rest) if block.format or block.data]
     if not blocks:
         raise InputError("is CGATS with no table in it")
     header = "\n".join(blocks[0].header)[:_LONGEST_HEADER]
@@ -59,9 +63,12 @@ def read_cgats(text: str) -> Readings:
         header = "\n".join([*block.header, header])[:_LONGEST_HEADER]
         keywords |= _keywords("\n".join(block.header)[:_LONGEST_HEADER])
     table = _name_wavelengths(_table(block, _fields(block, identifier), keywords), keywords)
-    found = read_rows(
-        table, find_columns(table.header), declared_in(header).otherwise(_white_point(keywords))
-    )
+    footer = "" if rest.format or rest.data else "\n".join(rest.header)[:_LONGEST_HEADER]
+    prose = "\n".join([*_DESCRIPTION.findall(header), footer])
+    declared = declared_in(header).otherwise(_white_point(keywords)).otherwise(mentioned_in(prose))
+    found = read_rows(table, find_columns(table.header), declared)
+    # CGATS defines its LAB fields as CIELAB, so a maker's name casts no doubt on them.
+    found.lab_kind = "hunter" if lab_kind_in(prose, []) == "hunter" else "cie"
     # Argyll appends calibration curves and sets of extreme colours, which are not patches.
     if len(coloured) > 1 and not identifier.startswith("CTI"):
         found.warnings.append(f"has {len(coloured)} tables, and only the first was read")
@@ -100,8 +107,12 @@ def _keywords(header: str) -> dict[str, str]:
     return {key: value for key, value in keywords.items() if value}
 
 
+def _kind(keywords: dict[str, str]) -> str:
+    return " ".join(keywords.get(keyword, "") for keyword in _KIND_KEYWORDS).upper()
+
+
 def _refuse_other_kinds(identifier: str, keywords: dict[str, str]) -> None:
-    kind = " ".join(keywords.get(keyword, "") for keyword in _KIND_KEYWORDS).upper()
+    kind = _kind(keywords)
     if identifier == "CAL":
         raise InputError("holds a device's calibration curves, not the colours of patches")
     if identifier in ("CCSS", "CCMX") or keywords.get("DEVICE_CLASS", "").upper() in ("DISPLAY", "EMISINPUT"):
@@ -241,7 +252,9 @@ def _apply_keywords(found: Readings, identifier: str, keywords: dict[str, str]) 
     found.keywords = keywords
     found.rgb_scale = _positive(keywords, RGB_SCALE_KEYWORD) or argyll
     found.xyz_scale = argyll
-    found.spectral_scale = parse_number(keywords.get("SPECTRAL_NORM", "")) or argyll
+    kind = kind_named(_kind(keywords)) or kind_named(keywords.get("DESCRIPTOR", ""))
+    scale = parse_number(keywords.get("SPECTRAL_NORM", "")) or argyll
+    found.quantity = Quantity(kind, scale, is_scale_sure=scale == 100)
     found.white_luminance_cd_m2 = _positive(keywords, WHITE_LUMINANCE_KEYWORD)
     if found.lab is not None and not _white_point(keywords).are_standard:
         # Argyll's LAB fields are relative to the white of D50, whichever illuminant lit the patches.

@@ -1,19 +1,25 @@
 """Recognises names, colours and wavelengths in the headings of a table with one patch to a row."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rig.errors import InputError
-from rig.formats.measurements.conditions import Conditions, illuminant_named, in_heading, observer_named
+from rig.formats.measurements.conditions import (
+    Conditions,
+    illuminant_named,
+    in_cell,
+    in_heading,
+    observer_named,
+)
 from rig.formats.measurements.readings import Readings
-from rig.formats.tables import Table, is_missing, list_some
-from rig.formats.text import parse_number
+from rig.formats.tables import Table, list_lines, list_some
+from rig.formats.text import is_missing, parse_number
 
 FEWEST_WAVELENGTHS = 6
 
-_OPTICAL_NM = (180, 2600)
+_OPTICAL_NM = (140, 3400)
 _WAVELENGTH = re.compile(
     r"(?:SPECTRAL|SPECTRUM|SPEC|DATA|REFLECTANCE|REFL|WAVELENGTH|LAMBDA|BAND|PCT|DEC|NM|WL|[RSTXΛ%_ .(\[])*"
     r"(\d{3,4}(?:[.,]\d+)?)(?:NM|[R%_ ()\[\]])*"
@@ -34,6 +40,7 @@ _FILLER = {
     "AVERAGE",
 }
 _FILLER |= {"DEVICE", "CAMERA", "SCANNER", "RAW", "LINEAR", "LIN", "REF", "REFERENCE", "MEASURED", "DEG"}
+_FILLER |= {"HUNTER", "HUNTERLAB"}
 _COMPONENT = re.compile(r"(?:CIELAB|CIE|LAB|XYZ|RGB)?([LABCHXYZRG])(?:STAR)?|(R)ED|(G)REEN|(B)LUE")
 _XYY_FIELDS = {"XYY_X": "x", "XYY_Y": "y", "XYY_CAPY": "Y"}
 _NAME_HEADINGS = (
@@ -103,6 +110,9 @@ def _adjacent(header: list[str], letters: list[str], space: str) -> list[int]:
     starts = [start for start in range(len(letters)) if letters[start : start + 3] == list(space)]
     if len(starts) > 1:
         starts = [s for s in starts if in_heading(header[s]).are_standard] or starts[:1]
+    if len(starts) > 1 and space == "LAB":
+        starts = [s for s in starts if re.search(r"(?i)\*|cie|star", header[s])] or starts
+        starts = [s for s in starts if "HUNTER" not in header[s].upper()] or starts
     if len(starts) > 1 and space == "XYZ":
         starts = [s for s in starts if header[s] != "x"] or starts
     if len(starts) > 1:
@@ -162,7 +172,7 @@ def read_rows(table: Table, columns: Columns, declared: Conditions) -> Readings:
         found.rgb_scale = float(span[1])
     found.conditions = declared
     if colour:
-        in_table = in_heading(table.header[colour[0]]).otherwise(_in_columns(table, bool(bands)))
+        in_table = in_heading(table.header[colour[0]]).otherwise(_in_columns(table, columns.all, bool(bands)))
         found.conditions = in_table.otherwise(declared)
     return found
 
@@ -177,16 +187,14 @@ def _without_empty_rows(table: Table, columns: list[int], warnings: list[str]) -
     filled = [not all(is_missing(row[column]) for column in columns) for row in table.rows]
     if not any(filled):
         raise InputError("has no values under its header")
-    if empty := [str(line) for line, kept in zip(table.lines, filled, strict=True) if not kept]:
-        warnings.append(
-            f"rows without values were left out: line {', '.join(empty[:5])}{' ...' * (len(empty) > 5)}"
-        )
+    if empty := [line for line, kept in zip(table.lines, filled, strict=True) if not kept]:
+        warnings.append(f"rows without values were left out: {list_lines(empty)}")
     if len(table) > 1 and all(re.fullmatch(r"|%|[(\[].*[)\]]", table.rows[0][column]) for column in columns):
         filled[0] = False
     rows = [index for index, kept in enumerate(filled) if kept]
     if not rows:
         raise InputError("has no values under its header")
-    return replace(table, rows=[table.rows[i] for i in rows], lines=[table.lines[i] for i in rows])
+    return table.take(rows)
 
 
 def _labels(table: Table, value_columns: list[int]) -> tuple[list[str] | None, list[str] | None]:
@@ -215,14 +223,33 @@ def _labels(table: Table, value_columns: list[int]) -> tuple[list[str] | None, l
     return (labels[0] if labels else None), (labels[1] if len(labels) > 1 else None)
 
 
-def _in_columns(table: Table, has_spectra: bool) -> Conditions:
+def _in_columns(table: Table, value_columns: list[int], has_spectra: bool) -> Conditions:
     """The illuminant and observer, where columns repeat them for each patch."""
     illuminants, observers = set(), set()
-    for column, heading in enumerate(map(plain_heading, table.header)):
-        if heading.startswith(("ILLUMINANT", "ILLOBS", "LIGHTSOURCE")):
-            illuminants |= {illuminant_named(text) for text in set(table.texts(column))}
-        if heading.startswith(("OBSERVER", "ILLUMINANTOBS", "ILLOBS")):
-            observers |= {observer_named(text) for text in set(table.texts(column))}
+    for column in sorted(set(range(len(table.header))) - set(value_columns)):
+        heading = plain_heading(table.header[column])
+        texts = {text for text in table.texts(column) if not is_missing(text)}
+        if heading.startswith(("ILLUMINANT", "ILLOBS", "ILLUMOBS", "LIGHTSOURCE", "LICHTART")):
+            illuminants |= set(map(illuminant_named, texts))
+        elif heading in ("ILL", "ILLUM", "ILLUMINATION", "LIGHT"):
+            named = {Conditions(illuminant_named(text)) for text in texts}
+            illuminants |= {each.illuminant for each in named if not each.has_private_light}
+        if heading.startswith(("OBSERVER", "BEOBACHTER")) or heading == "OBS":
+            observers |= set(map(observer_named, texts))
+        # A filter and the instrument's own lamp say nothing of how the colours were computed.
+        is_other = (
+            re.search("FILTER|MEASUREMENTSOURCE|LAMP", heading) or heading in _NAME_HEADINGS + _ID_HEADINGS
+        )
+        if not is_other and len(texts) <= 8 and all(in_cell(text).illuminant for text in texts):
+            illuminants |= {in_cell(text).illuminant for text in texts}
+            observers |= {in_cell(text).observer_degrees for text in texts}
+        elif heading.startswith(("ILLUMINANTOBS", "ILLOBS", "ILLUMOBS")) or all(
+            "°" in text for text in texts
+        ):
+            is_angle = heading.startswith("ILL") or texts <= {"2°", "10°"}
+            observers |= set(map(observer_named, texts)) if is_angle and "GEOM" not in heading else set()
+    if {2, 10} <= observers and not has_spectra:
+        raise InputError("mixes readings for the 2° and the 10° observer", advice="Keep the rows for 2°.")
     lights = sorted(filter(None, illuminants))
     if len(lights) > 1 and not has_spectra:
         raise InputError(

@@ -11,7 +11,8 @@ from defusedxml.ElementTree import iterparse
 from rig.errors import InputError
 from rig.formats.measurements.columns import lch_to_lab
 from rig.formats.measurements.conditions import Conditions, illuminant_named, observer_named
-from rig.formats.measurements.readings import LAMP, Readings
+from rig.formats.measurements.quantities import LAMP
+from rig.formats.measurements.readings import Readings
 from rig.formats.text import parse_number, quoted
 from rig.limits import MAX_CELLS, MAX_XML_DEPTH, MAX_XML_ELEMENTS, check_growing, check_limit
 

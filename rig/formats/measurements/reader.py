@@ -7,18 +7,22 @@ import numpy as np
 
 from rig.errors import InputError, blame
 from rig.formats.files import read_bytes
-from rig.formats.grids import Grid, is_workbook, parse_grids, split_text
+from rig.formats.grids import Grid, parse_grids, split_text
 from rig.formats.measurements.cgats import is_cgats, read_cgats
 from rig.formats.measurements.cxf import read_xml
+from rig.formats.measurements.interpreting import interpret
+from rig.formats.measurements.jcamp import is_jcamp, read_jcamp
 from rig.formats.measurements.patches import Measurements
-from rig.formats.measurements.readings import LAMP, SENSITIVITIES, Readings, interpret
+from rig.formats.measurements.quantities import LAMP, SENSITIVITIES
+from rig.formats.measurements.readings import Readings
 from rig.formats.measurements.sheets import read_sheet
 from rig.formats.stored import parse_json
 from rig.formats.tables import other_sheets
 from rig.formats.text import decode
+from rig.formats.workbooks import is_workbook
 from rig.limits import MAX_TEXT_BYTES
 
-_FORMATS = "Measurements can be CGATS, Argyll, CxF3, CSV or xlsx files."
+_FORMATS = "Measurements can be CGATS, Argyll, CxF3, JCAMP-DX, CSV or xlsx files."
 
 
 class NotMeasurementsError(InputError):
@@ -26,7 +30,7 @@ class NotMeasurementsError(InputError):
 
 
 def read_measurements(path: Path | str) -> Measurements:
-    """Reads the patches of a CGATS, Argyll, CxF3, CSV or xlsx file, with their colours for D50 and 2°."""
+    """Reads the patches of a CGATS, Argyll, CxF3, JCAMP-DX, CSV or xlsx file, as colours for D50 and 2°."""
     path = Path(path)
     with blame(path):
         measurements = interpret(_parse(read_bytes(path, MAX_TEXT_BYTES), path))
@@ -37,12 +41,14 @@ def read_measurements(path: Path | str) -> Measurements:
 def _parse(data: bytes, path: Path) -> Readings:
     if is_workbook(data):
         return _read_grids(parse_grids(data))
-    decoded = decode(data)
+    decoded = decode(data, may_be_padded=True)
     text = decoded.text
     if re.match(r"\s*<[?!]", text) or (re.match(r"\s*<", text) and text.rstrip().endswith(">")):
         return read_xml(text)
     if re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text):
         return _read_rawtoaces(parse_json(text, path))
+    if is_jcamp(text):
+        return read_jcamp(text)
     if is_cgats(text):
         found = read_cgats(text)
         found.warnings += [] if "".join(found.names or []).isascii() else decoded.warnings

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rig.errors import InputError
+from rig.formats.config import read_yaml
 from rig.formats.text import decode, parse_number, read_text
 
 TEXT = "name;note\nGrün;crème 10°\n"
@@ -89,3 +90,41 @@ def test_numbers(text, value):
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_any_float_reads_back_with_either_mark(value):
     assert parse_number(repr(value)) == parse_number(repr(value).replace(".", ",")) == value
+
+
+WORDS = {
+    "gb18030": ["铜版纸", "纸张评价", "哑光 新闻纸", "张", "A4复印纸", "高光"],
+    "cp950": ["銅版紙", "紙張評價", "道林紙"],
+    "cp932": ["コート紙", "上質紙", "光沢", "マット"],
+    "cp949": ["아트지", "모조지 인쇄 품질 평가 결과 보고서"],
+    "cp1251": ["Мелованная бумага", "глянец", "ГАЗЕТНАЯ"],
+    "cp1253": ["Γυαλιστερό χαρτί", "ματ"],
+}
+
+
+@pytest.mark.parametrize(("page", "word"), [(page, word) for page in WORDS for word in WORDS[page]])
+def test_a_config_in_a_code_page_is_read_right_or_refused(tmp_path, page, word):
+    (tmp_path / "study.yaml").write_bytes(f"controls: [{word}]\n".encode(page))
+    try:
+        assert read_yaml(tmp_path / "study.yaml") == {"controls": [word]}
+    except InputError as error:
+        assert "its encoding is in doubt" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("page", "title"),
+    [
+        ("gb18030", "纸张评价 铜版纸"),
+        ("cp932", "コート紙の評価"),
+        ("cp949", WORDS["cp949"][1]),
+        ("cp1251", "Мелованная бумага для печати"),
+        ("cp1252", "Größe, 23 °C, 80 g/m², été à Genève"),
+    ],
+)
+def test_a_few_words_settle_the_code_page_of_a_config(tmp_path, page, title):
+    (tmp_path / "study.yaml").write_bytes(f"title: {title}\n".encode(page))
+    assert read_yaml(tmp_path / "study.yaml") == {"title": title}
+
+
+def test_a_real_config_in_gbk(data):
+    assert read_yaml(data / "faults/tables/y_gbk.yaml")["controls"] == ["铜版纸"]

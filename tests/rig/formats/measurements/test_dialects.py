@@ -206,7 +206,7 @@ def test_doubts_are_voiced(read, text, warning):
         ('<!DOCTYPE a [<!ENTITY b "c">]><CxF>&b;</CxF>', "entities"),
         ("<a>" * 100 + "</a>" * 100, "nesting, which is the limit"),
         (
-            join([["nm", "a", "b"], *([400 + n / 10, 0.5, 0.4] for n in range(3000))]),
+            join([["nm", "a", "b"], *([400 + n / 40, 0.5, 0.4] for n in range(12_000))]),
             "wavelengths, and the limit",
         ),
     ],
