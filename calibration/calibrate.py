@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibration.charts.layout import Chart
+from calibration.conditions import Conditions
+from calibration.focus import edge_blur_px
 from calibration.patches import ChartColours, PatchSet, read_patch_table, with_origin
 from calibration.profile import Device, Profile
 from calibration.scans import read_scan
@@ -81,6 +83,7 @@ def _calibrate_camera(
     patches = colours.sample(
         radiance.rgb, corners=corners, clipped=radiance.clipped, quarter_turns=capture.quarter_turns
     )
+    conditions = Conditions(edge_blur_px=edge_blur_px(radiance.rgb, steps_only=True))
     del radiance
     warnings = list(bracket.warnings)
     if white is None:
@@ -96,6 +99,7 @@ def _calibrate_camera(
         capture=capture,
         shutter=white.shutter if white else bracket.shutter,
         chart_centre=_on_sensor(patches, capture),
+        conditions=conditions,
     )
     profile = train(with_origin(patches, frames, warnings), device, options, progress)
     provenance = profile.provenance.model_copy(update={"instruments": _instruments(capture, patches)})
@@ -119,6 +123,9 @@ def _calibrate_scanner(
     )
     patches = replace(patches, rgb=Device(gamma=1 / decoding).linear(patches.rgb))
     device, stray_light = _coding_device(patches, gamma), None
+    green = (scan.samples[..., 1] / np.float32(scan.full_scale)).clip(0) ** np.float32(device.gamma)
+    device.conditions = Conditions(scan=scan.settings, edge_blur_px=edge_blur_px(green, steps_only=True))
+    del green
     if targets is not None:
         patches, stray_light = correct_scanned(patches, scan, device.gamma, dpi, targets)
     warnings = [f"{path}: {warning}" for warning in scan.warnings]

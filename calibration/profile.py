@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from calibration.accuracy import Accuracy
+from calibration.conditions import Conditions
 from calibration.models.table import ColourTable, SpectralTable
 from calibration.stray_light.model import StrayLight
 from rig.colorimetry import lab_to_xyz
@@ -38,6 +39,7 @@ class Device(BaseModel):
     shutter: ShutterTable = ShutterTable()
     chart_centre: tuple[float, float] = (0.5, 0.5)
     """As shares of the sensor's width and height."""
+    conditions: Conditions = Conditions()
 
     def linear(self, values: np.ndarray) -> np.ndarray:
         if self.gamma != 1:
@@ -154,6 +156,7 @@ class Profile:
             "stray_light": self.stray_light.summary() if self.stray_light else None,
             "gamma": self.device.gamma,
             "camera": self.device.capture.camera if self.device.capture else None,
+            "conditions": self.device.conditions.model_dump(),
             "flat_field": self.flat is not None,
             "white_luminance_cd_m2": self.white_luminance_cd_m2,
             "simulated": self.is_simulated,

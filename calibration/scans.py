@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calibration.conditions import ScanSettings
 from rig.errors import InputError
 from rig.formats.files import open_input
 
@@ -17,6 +18,7 @@ class Scan:
     dpi: float | None
     dpi_xy: tuple[float, float] | None = None
     warnings: list[str] = field(default_factory=list)
+    settings: ScanSettings = field(default_factory=ScanSettings)
 
     def values(self, rows: slice = slice(None)) -> np.ndarray:
         """float32 on 0-1, still gamma-coded. An embedded ICC profile is not applied: ours takes its place."""
@@ -52,5 +54,10 @@ def read_scan(path: Path) -> Scan:
     if picture.space != "rgb":
         raise InputError(f"holds {picture.space} values, not a scanner's RGB or a RAW frame", source=path)
     return Scan(
-        picture.device, full_scale(picture.device.dtype), picture.dpi, picture.dpi_xy, picture.warnings
+        picture.device,
+        full_scale(picture.device.dtype),
+        picture.dpi,
+        picture.dpi_xy,
+        picture.warnings,
+        ScanSettings.of(picture),
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from calibration.conditions import difference_warning, scan_differences, white_changes
 from calibration.profile import Device, Profile
 from calibration.scans import read_scan
 from calibration.stray_light.model import Kind, StrayLight
@@ -18,8 +19,6 @@ from rig.formats.stored import InputFile
 from rig.radiance.bracket import Capture, MergeOptions, open_bracket
 from rig.radiance.developing import Band, Developer, join_bands, measure_flat
 from rig.radiance.flat import FlatField
-
-_LAMP_LEVEL_CHANGE, _LAMP_COLOUR_CHANGE = 0.1, 0.02
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,8 @@ class Source:
     """Of a scan's samples, or of the floats that a bracket is merged to."""
     stray_light: StrayLight | None = None
     """What the bands are corrected for."""
+    calibrated_blur_px: float | None = None
+    """The focus that this capture is held to, if the profile has one that compares."""
 
     def whole(self) -> Band:
         return join_bands(self.band, self.rows, self.columns)
@@ -70,14 +71,17 @@ def open_source(
             profile.device.linear(scan.values(slice(start, stop))), scan.clipped(slice(start, stop)), 0
         )
 
+    conditions = profile.device.conditions
+    differences = scan_differences(scan.settings, conditions.scan, profile.device.gamma)
     source = Source(
         scan.samples.shape[0],
         scan.samples.shape[1],
         band,
         [InputFile.of(path)],
-        [f"{path}: {warning}" for warning in scan.warnings],
+        [f"{path}: {warning}" for warning in scan.warnings] + difference_warning(path, differences),
         dpi=dpi or scan.dpi or scan.dpi_xy,
         bits=8 * scan.samples.itemsize,
+        calibrated_blur_px=conditions.blur_for(scan.settings),
     )
     if (stray_light := _correction(profile, "scanner")) is None:
         return source
@@ -122,10 +126,10 @@ def _bracket_source(
         flat = measure_flat(flat, options=merge and replace(merge, exposures_s=None), shutter=bracket.shutter)
     inputs = capture.files + (flat.capture.files if flat else [])
     warnings += flat.warnings if flat else []
-    if device.capture and (differences := capture.differences(device.capture)):
-        warnings.append(
-            f"{path}: differs from the profile's calibration: {'; '.join(differences)}. Colours may be wrong"
-        )
+    differences = capture.differences(device.capture) if device.capture else []
+    warnings += difference_warning(path, differences)
+    if flat and not differences:
+        warnings += [f"the flat field has {each}" for each in flat.capture.differences(capture)]
     if capture.is_timed and device.shutter.marked_s and not capture.shares_a_time(device.shutter):
         warnings.append(
             f"{path}: shares no shutter time with the calibration, so the shutter's own error stays in L*. "
@@ -144,7 +148,7 @@ def _bracket_source(
         )
         gain = np.ones(3) if flat else gain * bracket.times_s[0]
     elif profile.flat is not None:
-        warnings += _lamp_changes(flat, profile.flat) if flat else []
+        warnings += white_changes(flat, profile.flat) if flat else []
         flat = flat or profile.flat
         gain *= _untimed_gain(capture, flat.capture, warnings)
     else:
@@ -163,6 +167,7 @@ def _bracket_source(
         warnings,
         capture,
         flat.capture if flat else None,
+        calibrated_blur_px=device.conditions.edge_blur_px if device.capture else None,
     )
     if (stray_light := _correction(profile, "lens")) is None:
         return source
@@ -190,18 +195,3 @@ def _shape_only(flat: FlatField, centre: tuple[float, float], capture: Capture) 
     x, y = centre
     at_chart = flat.at(np.array([y * flat.capture.rows]), np.array([x * flat.capture.columns]))[0, 0]
     return flat.scaled(1 / (at_chart * flat.capture.gain_to(capture)))
-
-
-def _lamp_changes(new: FlatField, old: FlatField) -> list[str]:
-    change = new.level * new.capture.gain_to(old.capture) / old.level
-    notes = []
-    if abs(change[1] - 1) > _LAMP_LEVEL_CHANGE:
-        notes.append(
-            f"the white reads {change[1] - 1:+.0%} from the profile's. "
-            "That is corrected only if it is the same white"
-        )
-    if np.abs(change / change[1] - 1).max() > _LAMP_COLOUR_CHANGE:
-        notes.append(
-            "the light's colour has changed since the calibration. Greys are corrected, but calibrate again"
-        )
-    return notes

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from calibration.focus import FocusGauge, focus_warning, is_softer
 from calibration.icc import icc_bytes
 from calibration.profile import Profile
 from calibration.sources import Source, check_dpi, open_source
@@ -107,9 +108,12 @@ def digitize(
         )
         extras += [_linear_output(files, Path(linear), source, profile, record, resolution)] if linear else []
         finished, bands, in_turn = count(1), -(-rows // BAND_ROWS), threading.Lock()
+        focus = FocusGauge()
 
         def convert(start: int, stop: int) -> tuple[int, int, int, int]:
             band = source.band(start, stop)
+            if source.calibrated_blur_px:
+                focus.add(start, band.rgb)
             lab, outside = profile.table.convert(band.rgb)
             for write in extras:
                 write(start, band.rgb, lab)
@@ -121,6 +125,10 @@ def digitize(
             return int(np.count_nonzero(band.clipped)), outside, band.repaired, int(above_white)
 
         result = _tally(source, *np.sum(map_bands(convert, rows, BAND_ROWS), axis=0).tolist())
+        blurs = focus.blur_px(), source.calibrated_blur_px
+        result = replace(
+            result, warnings=result.warnings + focus_warning(*blurs), soft_focus=is_softer(*blurs)
+        )
         description |= {key: value for key, value in vars(result).items() if key not in _NOT_DESCRIBED}
     return replace(result, spectral_bytes=cube_bytes)
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from calibration.accuracy import Accuracy, spectral_rmse
 from calibration.charts.layout import Chart
+from calibration.focus import edge_blur_px, focus_warning
 from calibration.patches import ChartColours, PatchSet, read_patch_table, with_origin
 from calibration.profile import Profile
 from calibration.sources import open_source
@@ -112,7 +113,7 @@ def verify_chart(
         | _noise(profile, np.rot90(image.rgb, turns), patches)
         | {"bits": [float(source.bits)]}
     )
-    warnings = list(result.warnings)
+    warnings = result.warnings + focus_warning(edge_blur_px(image.rgb), source.calibrated_blur_px)
     if stated := dpi or source.dpi:
         measures["sampling_ppi"] = np.ravel(stated).tolist()
     if white is not None:
