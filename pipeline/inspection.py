@@ -30,7 +30,9 @@ from rig.formats.tables import read_table
 from rig.formats.text import decode, parse_number
 
 _HEAD_BYTES = 2**16
-_IMAGE_START = re.compile(rb"II[*+]\0|MM\0[*+]|\x89PNG|\xff\xd8|BM....\0\0|RIFF....WEBP|....ftyp", re.DOTALL)
+_IMAGE_START = re.compile(
+    rb"II[*+]\0|MM\0[*+]|\x89PNG|\xff\xd8|BM....\0\0|RIFF....WEBP|....ftyp|%PDF-", re.DOTALL
+)
 _LAYOUT_KEYS = {
     "format",
     "version",
@@ -141,6 +143,7 @@ def _image(path: Path, head: bytes) -> Inspection | None:
         "converted_by_icc_profile": picture.profile is not None,
         "dpi": picture.dpi,
         "dpi_xy": picture.dpi_xy,
+        "size_mm": picture.size_mm,
         "mean_lab": lab.mean(axis=0, dtype=float).round(2).tolist(),
     }
     warnings = [f"{path.name}: {warning}" for warning in picture.warnings]
