@@ -32,7 +32,7 @@ def _black_l(density: np.ndarray) -> np.ndarray:
 FAULTS = {
     "print_acutance": (
         0,
-        lambda value: _beyond(np.log(1.15 / (value + 0.15)), 0.03),
+        lambda value: _beyond(np.log(1.15 / (value + 0.15)), 0.01),
         [0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 1],
     ),
     "print_grain": (1, lambda value: _beyond((value - 0.08) / 3, 0.2), [0.08, 0.3, 0.6, 1.2, 2, 3.5, 6, 10]),
@@ -43,7 +43,7 @@ FAULTS = {
         [0.5, 1, 1.3, 1.6, 2, 2.4, 3],
     ),
     "print_white": (2, lambda value: _beyond((100 - value) / 30, 0.05), [50, 70, 80, 90, 95, 98, 100]),
-    "print_chroma": (2, lambda value: _beyond((1 - value) / 0.6, 0.03), [0, 0.5, 0.7, 0.85, 0.95, 1]),
+    "print_chroma": (2, lambda value: _beyond((1 - value) / 0.5, 0.25), [0, 0.5, 0.7, 0.8, 0.9, 0.95, 1]),
 }
 
 

@@ -16,11 +16,11 @@ curves:
   print_acutance:           # 1 keeps all of the visible detail; well above 1, edges have halos
     label: sharpness
     basis: observers
-    points: [[0, 81.8], [0.05, 71.4], [0.15, 56.4], [0.3, 40.8], [0.5, 25.9], [0.7, 14.3], [0.9, 4.1], [1, 0], [1.15, 0], [1.6, 12]]
+    points: [[0, 82], [0.05, 71.5], [0.15, 56.4], [0.3, 40.8], [0.5, 26], [0.7, 14.5], [0.9, 4.6], [1, 0], [1.15, 0], [1.6, 12]]
   print_grain:              # L*
     label: grain
     basis: observers
-    points: [[0.08, 0], [0.3, 4], [0.6, 8.5], [1.2, 15.1], [2, 21.3], [3.5, 29.7], [6, 39.6], [10, 51.2]]
+    points: [[0.08, 0], [0.3, 4.1], [0.6, 8.5], [1.2, 15.1], [2, 21.3], [3.5, 29.6], [6, 39.4], [10, 51]]
   print_color_grain:        # Δa*b*
     label: colour grain
     basis: observers
@@ -36,7 +36,7 @@ curves:
   print_specks:             # mm² to a m²
     label: specks
     basis: judgement
-    points: [[0, 0], [30, 1.2], [100, 4], [300, 10], [1000, 20], [3000, 32], [10000, 48], [30000, 65]]
+    points: [[0, 0], [30, 1], [100, 4], [300, 10], [1000, 20], [3000, 32], [10000, 48], [30000, 65]]
   print_misregistration:    # mm
     label: misregistration
     basis: judgement
@@ -44,11 +44,11 @@ curves:
   print_dmax:               # visual density
     label: black
     basis: observers
-    points: [[0.5, 49], [1, 31.1], [1.3, 22.5], [1.6, 15.4], [2, 8.2], [2.4, 3.3], [3, 0]]
+    points: [[0.5, 46.2], [1, 30.6], [1.3, 22.9], [1.6, 16.3], [2, 9.2], [2.4, 4.1], [3, 0]]
   print_white:              # L*
     label: paper lightness
     basis: observers
-    points: [[50, 43.5], [70, 29.2], [80, 21.2], [90, 11.9], [95, 6.3], [98, 2.4], [100, 0]]
+    points: [[50, 41.4], [70, 28.9], [80, 21.6], [90, 12.9], [95, 7.3], [98, 3], [100, 0]]
   print_tint:               # Δa*b* from a neutral or bluish white
     label: paper tint
     basis: judgement
@@ -56,8 +56,8 @@ curves:
   print_chroma:             # the print's chroma over the original's
     label: chroma
     basis: observers
-    points: [[0, 43.8], [0.5, 25.7], [0.7, 17.2], [0.85, 9.8], [0.95, 3.6], [1, 0], [1.25, 0], [1.75, 15]]
-  print_tone:               # L*
+    points: [[0, 43.9], [0.5, 25.3], [0.7, 16.1], [0.8, 10.8], [0.9, 5], [0.95, 2.1], [1, 0], [1.25, 0], [1.75, 15]]
+  print_tone:               # L*; a printer's linearisation sets it, so only a gross error counts
     label: tone curve
     basis: judgement
-    points: [[3, 0], [6, 2], [12, 10], [24, 30]]
+    points: [[8, 0], [15, 3], [30, 20]]

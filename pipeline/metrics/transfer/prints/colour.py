@@ -25,8 +25,13 @@ _SWATCH_ERROR, _ERROR_PER_CHROMA = 0.6, 0.04
 # Neighbouring swatches share the model's misfit, so no picture counts as more than this many.
 _MOST_SWATCHES = 150
 _DRAWS = 200
+# The black, the paper in each channel, and the colours' strength come first among the terms.
+_PLAIN_TERMS, _FREEDOMS = 7, (0.7, 1.5, 3.0, 6.0)
+_USUAL_PAPER_Y = 0.85
+_USUAL_PAPER_PRECISION = np.array([SRGB_TO_XYZ[1] / 0.15, [1 / 0.05, -1 / 0.05, 0], [0, 1 / 0.1, -1 / 0.1]])
 # A probe lies outside the picture's colours if no swatch of some size is within this ΔE*ab.
 _NEAR, _LEAST_PIXELS = 6.0, 10
+_FAR = 25.0
 _DARKEST_Y = 0.001
 _BLUEST_WHITE = -5.0
 # What the model gets wrong on every picture alike: in L*, a* and b*, and in the chroma ratio.
@@ -62,12 +67,12 @@ def read_probes(swatches: Swatches, original_lab: np.ndarray, margin_lab: np.nda
     # From L* to light. A dark channel of a bright colour is known no better than the colour's luminance.
     level = np.maximum(printed, 0.25 * printed.mean(axis=1, keepdims=True))
     spread = (error[:, None] * 3 / 116 * np.maximum(level, 0.009) ** (2 / 3)).ravel()
-    terms = _terms(_light(original_lab)).reshape(len(spread), -1) / spread[:, None]
-    values, weights = (printed - _light(original_lab)).ravel() / spread, np.ones(len(spread))
-    for _ in range(3):
-        covariance = np.linalg.inv(terms.T * weights @ terms + np.eye(terms.shape[1]))
-        best = covariance @ (terms.T * weights @ values)
-        weights = 1 / (1 + ((values - terms @ best) / 2) ** 2)
+    given = _light(original_lab)
+    terms, values = _terms(given).reshape(len(spread), -1), (printed - given).ravel()
+    # What is known of a paper before its picture is seen: its luminance, and that it is nearly neutral.
+    terms = np.vstack([terms / spread[:, None], _USUAL_PAPER_PRECISION @ _terms(np.ones(3))])
+    values = np.r_[values / spread, _USUAL_PAPER_PRECISION @ np.full(3, _USUAL_PAPER_Y - 1)]
+    best, covariance = _posterior(terms, values)
     scatter = np.random.default_rng(0).standard_normal((_DRAWS, len(best))) @ np.linalg.cholesky(covariance).T
     draws = np.vstack([best, best + scatter])
 
@@ -85,7 +90,8 @@ def read_probes(swatches: Swatches, original_lab: np.ndarray, margin_lab: np.nda
 def print_white(probes: Probes) -> Score:
     """The paper's L*."""
     lab, error, details = _paper(probes)
-    warnings = _outside(probes, 100, "white") if error[0] > _DOUBTFUL_L else []
+    is_far = details["extrapolated"] and probes.gap(100) > _FAR
+    warnings = _outside(probes, 100, "white") if error[0] > _DOUBTFUL_L or is_far else []
     return Score(lab[0], None, {"uncertainty": float(error[0]), **details}, warnings)
 
 
@@ -150,6 +156,23 @@ def print_tone(probes: Probes) -> Score:
     return Score(value[0], None, {"uncertainty": float(error[0]), "curves": {"tone": curve}})
 
 
+def _posterior(terms: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of a robust Bayesian regression. The evidence chooses how far the print may bend from the plain model."""
+    weights = np.ones(len(values))
+    for _ in range(3):
+        normal, target, fits = terms.T * weights @ terms, terms.T * weights @ values, []
+        for freedom in _FREEDOMS:
+            prior = np.where(np.arange(len(target)) < _PLAIN_TERMS, 1, freedom**-2)
+            precision = normal + np.diag(prior)
+            best = np.linalg.solve(precision, target)
+            fits.append(
+                (best @ target - np.linalg.slogdet(precision)[1] + np.log(prior).sum(), best, precision)
+            )
+        _, best, precision = max(fits, key=lambda fit: fit[0])
+        weights = 1 / (1 + ((values - terms @ best) / 2) ** 2)
+    return best, np.linalg.inv(precision)
+
+
 def _paper(probes: Probes) -> tuple[list[float], np.ndarray, dict[str, Any]]:
     """Its Lab and their errors. The margin serves where the picture has no white of its own."""
     lab, error = _estimate(_lab(probes.greys[:, -1]), _MODEL_ERROR)
@@ -191,17 +214,26 @@ def _terms(light: np.ndarray) -> np.ndarray:
     # From code values to light, with the black that every print has.
     gain = (level + 0.1) ** 1.2
 
-    def bumps(values: np.ndarray, size: float) -> list[np.ndarray]:
-        return [size * (values + 0.1) ** 1.2 * np.exp(-(((values - at) / 0.15) ** 2)) for at in np.r_[0:1:7j]]
+    def bumps(values: np.ndarray) -> list[np.ndarray]:
+        return [0.02 * (values + 0.1) ** 1.2 * np.exp(-(((values - at) / 0.15) ** 2)) for at in np.r_[0:1:7j]]
 
     apart = coded - level
-    shared = [0.05 * one, 0.5 * light, 0.1 * coded, 0.1 * light**2, *bumps(coded, 0.015)]
-    shared += [0.1 * level, 0.1 * luminance**2 * one, *bumps(level, 0.015)]
-    shared += [0.4 * (light - luminance), 0.5 * gain * apart, 0.1 * apart, 0.5 * gain * apart**2]
-    shared += [0.3 * apart**2, 0.3 * np.sum(apart**2, axis=-1, keepdims=True) * gain]
-    own = [0.003 * one, 0.1 * light, 0.05 * luminance * one, 0.01 * level, 0.01 * light**2]
-    for channel in range(3):
-        other = apart[..., channel : channel + 1]
+    plain = [0.05 * one, 0.5 * light, 0.4 * (light - luminance), 0.5 * gain * apart]
+    plain += [0.1 * light * channel for channel in np.eye(3)]
+    shared = [
+        0.1 * coded,
+        0.1 * light**2,
+        *bumps(coded),
+        0.1 * level,
+        0.1 * luminance**2 * one,
+        *bumps(level),
+    ]
+    shared += [0.1 * apart, 0.5 * gain * apart**2, 0.3 * apart**2, 0.3 * apart * level**2]
+    shared += [0.3 * np.sum(apart**2, axis=-1, keepdims=True) * gain]
+    own = [0.002 * one, 0.02 * luminance * one, 0.005 * level, 0.005 * light**2]
+    # The grey balance of the inks wanders with the tone, and says nothing of the paper.
+    own += [0.3 * bump for bump in bumps(level)]
+    for other in np.split(apart, 3, axis=-1):
         own += [0.1 * gain * other, 0.02 * other * one, 0.15 * gain * other * apart, 0.05 * gain * abs(other)]
     by_channel = np.stack(own, axis=-1)[..., None] * np.eye(3)[:, None, :]
-    return np.concatenate([np.stack(shared, axis=-1), by_channel.reshape(*light.shape, -1)], axis=-1)
+    return np.concatenate([np.stack(plain + shared, axis=-1), by_channel.reshape(*light.shape, -1)], axis=-1)

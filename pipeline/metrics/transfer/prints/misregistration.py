@@ -104,10 +104,13 @@ class InkFinder:
     ) -> InkShifts:
         """From the print's Lab, and a rendering of it in which the inks had the `applied` shifts."""
         sigma_px = math.hypot(blur_px / self._step[0], _SMOOTHING_PX)
-        printed, rendered = (
-            self._at_places(cv2.GaussianBlur(self._reduced(lab), (0, 0), _SMOOTHING_PX))
-            for lab in (printed, rendered)
+        printed, rendered = self._reduced(printed), self._reduced(rendered)
+        printed, rendered, softer = (
+            self._at_places(cv2.GaussianBlur(lab, (0, 0), width * _SMOOTHING_PX))
+            for lab, width in ((printed, 1), (rendered, 1), (rendered, 2))
         )
+        # An error in the colours or in their blur must not pass for a shift.
+        others = np.column_stack([np.ones(len(rendered)), rendered, softer - rendered])
         shifts, prior = (applied / self._step).ravel(), _prior()
         expected, jacobian = self._predict(shifts, sigma_px)
         # A fringe has colours that the picture lacks, and the rendering's table knows nothing of those.
@@ -119,8 +122,8 @@ class InkFinder:
             misfit = seen - expected
             scale = 1.5 * np.median(abs(misfit), axis=0) + 0.05
             weights = 1 / (scale**2 + (misfit / 3) ** 2) / _PIXELS_A_SAMPLE
-            rows = (jacobian * np.sqrt(weights)[..., None]).reshape(_DISTRICTS, -1, len(shifts))
-            values = (misfit * np.sqrt(weights)).reshape(_DISTRICTS, -1, 1)
+            system = _apart_from(others, np.dstack([jacobian, misfit]), np.sqrt(weights))
+            rows, values = np.split(system.reshape(_DISTRICTS, -1, len(shifts) + 1), [len(shifts)], axis=2)
             normals, targets = rows.mT @ rows, (rows.mT @ values)[..., 0]
             normal, target = normals.sum(axis=0) + prior, targets.sum(axis=0) - prior @ shifts
             left_out = shifts + np.linalg.solve(normal - normals, (target - targets)[..., None])[..., 0]
@@ -162,6 +165,16 @@ class InkFinder:
 
     def _at_places(self, image: np.ndarray) -> np.ndarray:
         return image.reshape(-1, 3).take(self._places, axis=0)
+
+
+def _apart_from(others: np.ndarray, columns: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Places × Lab × columns, weighted by `roots`, less what `others` explain of them in each of Lab."""
+    columns = columns * roots[..., None]
+    for channel in range(3):
+        terms = others * roots[:, channel, None]
+        normal = terms.T @ terms + 1e-6 * np.eye(terms.shape[1])
+        columns[:, channel] -= terms @ np.linalg.solve(normal, terms.T @ columns[:, channel])
+    return columns
 
 
 def _prior() -> np.ndarray:

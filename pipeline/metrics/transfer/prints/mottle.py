@@ -17,8 +17,8 @@ HIGHEST_CYCLES_PER_MM = 0.4
 """Anything finer is grain."""
 
 _LOWEST_CYCLES_PER_MM = 0.1
-# Grain's spectrum is flat at low frequencies, and its height is read in this band.
-_PLATEAU_CYCLES_PER_MM = (0.55, 1.0)
+# Grain's spectrum is nearly flat at low frequencies. Its height and its slope are read in these bands.
+_PLATEAU_CYCLES_PER_MM, _SLOPE_CYCLES_PER_MM, _MOST_RISE = (0.55, 1.0), (1.0, 1.6), 1.6
 _MEDIAN_OF_A_SQUARE = 0.4549
 _PIXELS_PER_MM, _CELL_MM = 4.0, 3.0
 # The original's contrast within 3 mm, as a share of its range, at which a place counts half.
@@ -51,13 +51,13 @@ def find_blotches(parts: Separation) -> Blotches:
     spectrum = fft.dctn(_reduced(parts.residual, shape), axes=(0, 1), norm="ortho")
     down, across = (np.arange(side) * per_mm / (2 * side) for side in shape)
     blotches = Blotches(spectrum, np.hypot(down[:, None], across), per_mm, np.zeros(3))
-    # A median, so that the peaks of a screen's moiré do not count.
-    cells = spectrum[blotches.band(*_PLATEAU_CYCLES_PER_MM)]
-    return (
-        replace(blotches, plateau=np.median(cells**2, axis=0) / _MEDIAN_OF_A_SQUARE)
-        if cells.size
-        else blotches
-    )
+    bands = [spectrum[blotches.band(*band)] for band in (_PLATEAU_CYCLES_PER_MM, _SLOPE_CYCLES_PER_MM)]
+    # Medians, so that the peaks of a screen's moiré do not count.
+    powers = [np.median(cells**2, axis=0) / _MEDIAN_OF_A_SQUARE + 1e-12 for cells in bands if cells.size]
+    if not powers:
+        return blotches
+    # A Gaussian spectrum through the two bands rises by about this much more towards the mottle's.
+    return replace(blotches, plateau=powers[0] * np.clip(np.sqrt(powers[0] / powers[-1]), 1, _MOST_RISE))
 
 
 def without_mottle(parts: Separation, blotches: Blotches) -> Separation:

@@ -10,9 +10,14 @@ import numpy as np
 from pipeline.alignment.geometry import scaled_shape
 from pipeline.metrics.metric import Score
 from pipeline.metrics.transfer.prints.separation import Separation
+from rig.colorimetry import lab_to_xyz
 
 # A speck stands out by this much L*, and by this many standard deviations of what is usual at its place.
 _LEAST_CONTRAST, _LEAST_SCORE = 5.0, 6.0
+# A speck covers this much at full contrast. The open dots of a halftone's shadows are far smaller.
+_LEAST_COVER_MM2, _LEAST_ROOM_Y = 0.008, 0.15
+# Of an edge's contrast. Any capture rings beside the few strongest edges, which a percentile misses.
+_LEAST_EDGE_MISFIT = 0.09
 _OVER_CROWD = 2.0
 _SMOOTHING_MM, _NEIGHBOURHOOD_MM = 0.06, 1.0
 _TONE_BINS, _SAMPLES = 16, 40_000
@@ -50,10 +55,12 @@ def find_specks(parts: Separation) -> Specks:
         peaks = cv2.dilate(cv2.max(sign * residual, 0) * (seeds & (sign * smooth > 0)), _square(0.3 * per_mm))
         inside = (peaks > 0) & (2 * sign * residual > peaks) & (sign * smooth > _LEAST_SCORE / 2 * usual)
         # Specks are counted by their seeds, which noise does not break into pieces.
-        _, labels = cv2.connectedComponents(np.uint8(peaks > 0))
-        pixels = np.bincount(labels[inside])
-        areas[kind] = pixels[pixels > 0] / per_mm**2
-        contrast[inside] = residual[inside]
+        places = np.nonzero(inside)
+        labels = cv2.connectedComponents(np.uint8(peaks > 0))[1][places]
+        covered = np.bincount(labels, _cover(parts.expected[..., 0][places], residual[places]), 1)
+        is_speck = covered >= _LEAST_COVER_MM2 * per_mm**2
+        areas[kind] = np.bincount(labels, minlength=1)[is_speck] / per_mm**2
+        contrast[places] += residual[places] * is_speck[labels]
     return Specks(contrast, *areas)
 
 
@@ -96,10 +103,16 @@ def print_specks(parts: Separation, specks: Specks) -> Score:
     return Score(value, cv2.dilate(abs(specks.contrast), _square(0.3 * parts.pixels_per_mm)), details)
 
 
+def _cover(lightness: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """The share of a pixel that bare paper, or black, would have to fill to change it so."""
+    ground, seen = (lab_to_xyz(np.outer(each, [1, 0, 0]))[:, 1] for each in (lightness, lightness + change))
+    return abs(seen - ground) / np.maximum(np.where(change > 0, 1 - ground, ground), _LEAST_ROOM_Y)
+
+
 def _usual(parts: Separation, size: np.ndarray) -> np.ndarray:
     """The standard deviation of the smoothed residual without specks, by tone, at edges, and nearby."""
     sharp = np.ascontiguousarray(parts.sharp)
-    around = _square(1 + parts.blur.sigma_px)
+    around = _square(1.5 + parts.blur.sigma_px)
     edges = cv2.dilate(sharp, around) - cv2.erode(sharp, around)
     tones = cv2.convertScaleAbs(parts.grey, alpha=255)
     stride = max(1, round(math.sqrt(size.size / _SAMPLES)))
@@ -111,7 +124,7 @@ def _usual(parts: Separation, size: np.ndarray) -> np.ndarray:
     table = np.interp((np.arange(256) + 0.5) * _TONE_BINS / 256 - 0.5, list(levels), list(levels.values()))
     is_edge = some_edges >= np.percentile(some_edges, 95)
     excess = np.sqrt(np.maximum(some_size**2 - table[some_tones] ** 2, 0)) / (some_edges + 1)
-    by_edges = np.percentile(excess[is_edge], 80) * edges
+    by_edges = max(float(np.percentile(excess[is_edge], 80)), _LEAST_EDGE_MISFIT) * edges
     usual = _BY_PERCENTILE * cv2.magnitude(cv2.LUT(tones, table.astype(np.float32)), np.float32(by_edges))
     nearby = _local(cv2.min(size, 4 * usual + 1), parts.pixels_per_mm, lambda cells: cv2.blur(cells, (3, 3)))
     return cv2.max(usual, _BY_MEAN * nearby)
