@@ -13,7 +13,7 @@ from rig.formats.images import write_image
 from rig.formats.picture import Picture
 from rig.formats.rasters import lab_tiff
 
-_PICTURES = 3
+PICTURES = 3
 
 
 def _frame(original: np.ndarray, damage: float, rng: np.random.Generator) -> np.ndarray:
@@ -25,10 +25,10 @@ def _frame(original: np.ndarray, damage: float, rng: np.random.Generator) -> np.
     return (frame + (0.005 + 0.015 * damage) * rng.standard_normal((1100, 1620, 1), np.float32)).clip(0, 1)
 
 
-def _write_study(folder: Path, papers: int, suffix: str) -> None:
+def write_study(folder: Path, papers: int, suffix: str) -> None:
     rng, entries = np.random.default_rng(0), []
     (folder / "prints").mkdir(parents=True)
-    for number in range(_PICTURES):
+    for number in range(PICTURES):
         original = make_picture(width_px=1500, seed=number)
         write_image(folder / f"{number}.png", original)
         entries.append(f"p{number}: {{original: {number}.png, width_mm: 150}}")
@@ -51,14 +51,14 @@ def _write_study(folder: Path, papers: int, suffix: str) -> None:
 def _two_nights(papers: int, suffix: str) -> tuple[Run, Run]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_study(folder, papers, suffix)
+        write_study(folder, papers, suffix)
         command = *PRINTRIG, "evaluate", folder / "study.yaml", "--out", folder / "out"
         first, table = run(*command), (folder / "out" / "results.csv").read_bytes()
         second = run(*command)
         if table != (folder / "out" / "results.csv").read_bytes():
             raise SystemExit("the second night gave another results.csv")
     print(
-        f"{papers * _PICTURES:4} prints ({suffix}): first night {first}, second {second}, "
+        f"{papers * PICTURES:4} prints ({suffix}): first night {first}, second {second}, "
         f"{second.seconds / first.seconds:.3f} of the time, the same results.csv"
     )
     return first, second

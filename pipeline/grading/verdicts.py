@@ -77,11 +77,11 @@ def _check(
     )
 
 
-def explain(check: Check, *, with_name: bool = False) -> str:
+def explain(check: Check, *, with_name: bool = False, with_lot: bool = True) -> str:
     """Why it does not pass. `with_name` adds the metric's name as a study spells it."""
     name = check.quantity
     subject = noun(name) + f" ({name})" * (with_name and noun(name) != name)
-    subject += f" of lot {check.lot}" * bool(check.lot)
+    subject += f" of lot {check.lot}" * bool(check.lot and with_lot)
     if check.value is None:
         return f"{subject} has no value on the newest sheets"
     limits = [(word, at) for word, at in (("minimum", check.min), ("maximum", check.max)) if at is not None]

@@ -48,11 +48,12 @@ def _crop_uri(picture: Picture, window: Window) -> str:
     return picture_uri(picture.crop(*window).rgb / 255, longest_side=_MOST_PLACE_PX)
 
 
-def worst_window(damage: np.ndarray, shape: tuple[int, int], region: Window | None) -> Window | None:
+def worst_window(damage: np.ndarray, printed: Picture, region: Window | None) -> Window | None:
     """The square of the picture that has most damage. The map lies over `region`, or over the whole.
 
     None if the map shows no place to be worse than another.
     """
+    shape = printed.shape
     rows, columns = region or (slice(0, shape[0]), slice(0, shape[1]))
     size = np.array([rows.stop - rows.start, columns.stop - columns.start])
     side = int(min(max(_CROP_PX, _PLACE_SHARE * min(shape)), *size))
@@ -61,6 +62,13 @@ def worst_window(damage: np.ndarray, shape: tuple[int, int], region: Window | No
     small = cv2.resize(damage, grid[::-1].tolist(), interpolation=cv2.INTER_AREA)
     if not np.ptp(small):
         return None
+    if min(damage.shape) == 1:
+        # Bands cross the whole picture, and show where it is smooth.
+        lightness = cv2.resize(
+            printed.lightness[rows, columns], small.shape[::-1], interpolation=cv2.INTER_AREA
+        )
+        roughness = cv2.blur(np.abs(cv2.Laplacian(lightness, -1)), (5, 5))
+        small = (small - small.min()) / (1 + roughness)
     # A bell and not a box, so that a lone speck comes to lie in the middle.
     smooth = cv2.GaussianBlur(small, (0, 0), side * grid.max() / size.max() / 5)
     centre = (np.array(np.unravel_index(smooth.argmax(), smooth.shape)) + 0.5) * size / grid

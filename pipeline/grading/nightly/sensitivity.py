@@ -13,6 +13,9 @@ from pipeline.metrics.registry import find_metric
 PRIOR_FREEDOM = 6
 """The weight of a first guess at the scatter, in nights."""
 
+LEAST_UNCERTAINTIES = 2
+"""A change within so many of a night's standard uncertainties never signals. So one speck does not."""
+
 # Specks and banding are 0 on a good paper every night, so limits from scatter alone would have no width.
 _LEAST_SHARE_OF_SCALE, _LEAST_SHARE_OF_LEVEL = 0.01, 0.02
 _LEAST_PRIOR_POINTS = 0.2
@@ -30,8 +33,7 @@ def chart_settings(
 ) -> tuple[float, float, float, float]:
     """The fields of `ChartSettings` for one attribute of a paper whose baseline is `level`."""
     variance, freedom = replicate_variance(by_picture(first_sheets))
-    own = [each.uncertainty for each in first_sheets if each.uncertainty]
-    prior = max(math.sqrt(variance), sum(own) / len(own) if own else 0)
+    prior = math.sqrt(variance)
     point = _LEAST_SHARE_OF_SCALE * abs(model.best - model.worst)
     if name in model.curves:
         (rise, further_rise), (fall, further_fall) = (
@@ -46,7 +48,7 @@ def chart_settings(
     if is_control:
         # Any change of a kept sheet is the bench's.
         rise = fall = min(rise, fall)
-    return rise, fall, prior, PRIOR_FREEDOM if own else min(freedom, PRIOR_FREEDOM)
+    return rise, fall, prior, min(freedom, PRIOR_FREEDOM)
 
 
 def _costing(curve: LossCurve, level: float, sign: int, points: list[float]) -> list[float]:

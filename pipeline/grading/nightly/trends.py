@@ -3,6 +3,7 @@
 Every grade is valued on this run's scale. So a new paper that stretches the scale moves no trend.
 """
 
+import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +13,7 @@ import numpy as np
 from pipeline.grading.models.grades import Grades, grade_columns
 from pipeline.grading.nightly.captures import Batch, distinct, readings_of
 from pipeline.grading.nightly.database import storable
-from pipeline.grading.nightly.sensitivity import chart_settings
+from pipeline.grading.nightly.sensitivity import LEAST_UNCERTAINTIES, chart_settings
 from pipeline.grading.statistics.control_chart import Charts, ChartSettings, run_charts
 from pipeline.grading.study.config import GRADE, LoadedStudy
 from pipeline.grading.study.dates import day_number
@@ -106,8 +107,8 @@ def _add_charts(
     ]
     if not charted:
         return
-    changes, periods = np.full(
-        (2, max(len(trend.batches) for trend in trends.values()), len(charted)), np.nan
+    changes, periods, floors = np.full(
+        (3, max(len(trend.batches) for trend in trends.values()), len(charted)), np.nan
     )
     own_periods = {
         p: _periods(trend.batches, acceptances.get(storable(p), ())) for p, trend in trends.items()
@@ -116,18 +117,24 @@ def _add_charts(
     for column, (paper, name) in enumerate(charted):
         trend, nights = trends[paper], len(trends[paper].batches)
         changes[:nights, column], periods[:nights, column] = trend.changes[name], own_periods[paper]
+        floors[:nights, column] = [LEAST_UNCERTAINTIES * _uncertainty(batch, name) for batch in trend.batches]
         known = np.flatnonzero(np.isfinite(trend.changes[name]))
         level = trend.values[name][known[-1]] - trend.changes[name][known[-1]]
         first = readings_of(distinct(trend.batches[known[0]].sheets), name)
         is_control = paper in study.config.controls
         settings.append(chart_settings(study.model, grades.slopes, name, level, first, is_control=is_control))
         trend.least_changes[name] = min(settings[-1][:2])
-    charts = run_charts(changes, ChartSettings(*np.transpose(settings)), periods)
+    charts = run_charts(changes, ChartSettings(*np.transpose(settings)), periods, floors)
     for column, (paper, name) in enumerate(charted):
         trend = trends[paper]
         centre, deviation, low, high, signal = (each[: len(trend.batches), column] for each in charts)
         levels = trend.values[name] - trend.changes[name]
         trend.charts[name] = Charts(centre + levels, deviation, low + levels, high + levels, signal)
+
+
+def _uncertainty(batch: Batch, name: str) -> float:
+    """Of the batch's mean, were its sheets' errors independent."""
+    return math.hypot(*(sheet.uncertainties.get(name, 0) for sheet in batch.sheets)) / len(batch.sheets)
 
 
 def _periods(batches: Sequence[Batch], accepted: Sequence[tuple[str, int]]) -> np.ndarray:

@@ -134,7 +134,7 @@ def _record(outcome: Outcome, measurement: Measurement, places: list[str]) -> No
     for name in places:
         if name in measurement.scores and (damage := measurement.scores[name].map) is not None:
             window = worst_window(
-                damage, original.shape, None if find_metric(name).needs == "features" else pair.covered
+                damage, pair.cropped, None if find_metric(name).needs == "features" else pair.covered
             )
             if window:
                 picture = original.picture if original.has_pixels else None

@@ -87,7 +87,7 @@ def _certificate(night: Night, paper: str, lot: str, batches: Sequence[Batch]) -
         pictures=sorted({each.picture for each in sheets}),
         earlier=sorted({each.date for each in batches} - {batch.date}),
         verdict=verdict,
-        reasons=[explain(check) for check in checks if check.verdict != "pass"],
+        reasons=[explain(check, with_lot=False) for check in checks if check.verdict != "pass"],
         properties=[*map(checked_property, checks), *measured_properties(study, sheets, others)],
         losses=points_lost(study, mean_losses(sheets)) if study.model.curves else [],
         reservations=[*_doubts(night, paper, lot, batch.sheets), *_bench_doubts(night, batch.date)],

@@ -104,7 +104,7 @@ def _findings(night: Night) -> dict[str, _Finding]:
 
 def _finding(night: Night, paper: PaperGrade, alerts: Sequence[Alert]) -> _Finding:
     checks = [c for verdict in ("fail", "uncertain") for c in paper.checks if c.verdict == verdict]
-    lines = [(explain(check), check.since) for check in checks]
+    lines = [(explain(check, with_lot=len(paper.lots) > 1), check.since) for check in checks]
     lines += [(reason, None) for reason in paper.reasons[len(checks) :]]
     lines += [(alert.message, alert.since) for alert in alerts]
     quantities = [c.quantity for c in checks] + [a.quantity for a in alerts if a.change is not None]
@@ -127,7 +127,7 @@ def _card(night: Night, paper: PaperGrade, finding: _Finding | None, cache: Cach
         losses = mean_losses(sheets)
         card.sheets, card.losses = len(sheets), points_lost(study, losses)
         by_loss = sorted(study.model.attributes, key=lambda name: -losses.get(name, 0))
-        card.place = _worst_place(sheets, [name for name in flagged if name != GRADE] + by_loss, cache)
+        card.place = _worst_place(sheets, [name for name in flagged if name != GRADE] or by_loss, cache)
     if trend := night.trends.get(paper.paper):
         leading = dict.fromkeys([GRADE, *flagged, *study.specified(paper.paper)])
         for name in leading | dict.fromkeys(name for name in study.metrics if name not in study.only_shown):
@@ -137,7 +137,10 @@ def _card(night: Night, paper: PaperGrade, finding: _Finding | None, cache: Cach
 
 
 def _worst_place(sheets: Sequence[Capture], faults: Sequence[str], cache: Cache) -> dict[str, Any] | None:
-    """For the first of these faults that has a place, on the sheet that has most of it."""
+    """For the first of these faults that has a place, on the sheet that has most of it.
+
+    A fault without a map, such as blur, is all over the sheet, and shows best where there is detail.
+    """
     for fault in faults:
         sign = 1 if find_metric(fault).better == "lower" else -1
         having = [each for each in sheets if fault in each.values]

@@ -13,6 +13,8 @@ from pipeline.report.drawing import Axis
 HEIGHT = 200
 """Paths have whole steps: this many from top to bottom, and one a day. So a year is a few kilobytes."""
 _MOST_DOTS = 45
+# A limit that lies this many times further off than the other would flatten the line.
+_FAR_LIMIT = 4
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,13 @@ def trend_plot(study: LoadedStudy, paper: str, trend: Trend, quantity: str) -> T
     low, high, is_outside = (each[places] for each in _alert_limits(study, paper, trend, quantity))
     is_outside |= values < (-np.inf if limits.min is None else limits.min)
     is_outside |= values > (np.inf if limits.max is None else limits.max)
+    if values.min() >= 0:
+        low = np.where(low < 0, np.nan, low)
     # A young chart's limits are wide. Only the newest set the scale.
     alerting = {word: end for word, end in (("below", low[-1]), ("above", high[-1])) if np.isfinite(end)}
-    axis = Axis.over([*values.tolist(), *bounds, *alerting.values()], steps=3)
+    gaps = {end: abs(end - np.median(values)) for end in alerting.values()}
+    near = [end for end, gap in gaps.items() if gap <= _FAR_LIMIT * min(gaps.values())]
+    axis = Axis.over([*values.tolist(), *bounds, *near], steps=3)
 
     def heights(levels: np.ndarray) -> np.ndarray:
         return np.rint(HEIGHT * np.clip((axis.high - levels) / (axis.high - axis.low), -1, 2))

@@ -46,46 +46,55 @@ class Charts(NamedTuple):
     """1 above the limits, -1 below them, and otherwise 0."""
 
 
-def run_charts(values: np.ndarray, settings: ChartSettings, periods: np.ndarray | None = None) -> Charts:
-    """Charts the columns of nights × charts, passing over NaN. A new number in `periods` is a new centre.
+def run_charts(
+    values: np.ndarray,
+    settings: ChartSettings,
+    periods: np.ndarray | float = 0,
+    floors: np.ndarray | float = 0,
+) -> Charts:
+    """Charts the columns of nights × charts, passing over NaN.
 
+    A new number in `periods` starts a new centre. `floors` raise the least changes night by night.
     A chart signals if a night, or the mean of the last three, is beyond its limit. The signal lasts until a
     night is back within half the limit for three, and no night is learnt from meanwhile.
     """
     order = np.argsort(np.isnan(values), axis=0, kind="stable")
-    periods = np.zeros(values.shape) if periods is None else periods
-    packed = _run(np.take_along_axis(values, order, 0), np.take_along_axis(periods, order, 0), settings)
+    tables = np.take_along_axis(np.array(np.broadcast_arrays(values, periods, floors)), order[None], 1)
+    packed = _run(tables[0], tables[1], tables[2], settings)
     charts = np.empty_like(packed)
     np.put_along_axis(charts, order[None], packed, 1)
     return Charts(*charts)
 
 
-def _run(values: np.ndarray, periods: np.ndarray, settings: ChartSettings) -> np.ndarray:
+def _run(values: np.ndarray, periods: np.ndarray, floors: np.ndarray, settings: ChartSettings) -> np.ndarray:
     charts = np.full((len(Charts._fields), *values.shape), np.nan)
     # The rows of a state: nights in the centre, the centre, the sum of squares and its degrees of freedom.
-    state, earlier = np.zeros((4, values.shape[1])), []
-    side, least = np.zeros(values.shape[1]), np.minimum(settings.least_rise, settings.least_fall)
-    for night, value in enumerate(values):
+    state, side = np.zeros((4, values.shape[1])), np.zeros(values.shape[1])
+    earlier: list[np.ndarray] = []
+    least = np.minimum(settings.least_rise, settings.least_fall)
+    for night, (value, floor) in enumerate(zip(values, floors, strict=True)):
         goes_on = periods[night] == periods[max(night - 1, 0)]
         state = np.vstack([state[0] * goes_on, state[1:]])
         earlier = [*earlier, state][-RUN_NIGHTS:]
         deviation, factor = _scatter(state, settings)
-        change, one = value - state[1], _reach(state, deviation * factor, 1)
-        lasting = _side(2 * change, _reach(state, deviation * factor, RUN_NIGHTS), settings, least)
-        before, side = side, _side(change, one, settings, least)
-        side = np.where((side == 0) & (lasting == before), before, side)
+        one, three = (_reach(state, deviation * factor, nights, floor) for nights in (1, RUN_NIGHTS))
+        before, side = side, _side(value - state[1], one, settings)
+        side = np.where(
+            (side == 0) & (_side(2 * (value - state[1]), three, settings) == before), before, side
+        )
         charts[:4, night] = (
             np.where(state[0] > 0, state[1], np.nan),
             np.where(np.isfinite(factor), deviation, np.nan),
             state[1] - np.maximum(one, settings.least_fall),
             state[1] + np.maximum(one, settings.least_rise),
         )
-        if len(earlier) == RUN_NIGHTS:
-            start, first = earlier[0], night + 1 - RUN_NIGHTS
-            reach = _reach(start, np.multiply(*_scatter(start, settings)), RUN_NIGHTS)
-            run = _side(values[first : night + 1].mean(axis=0) - start[1], reach, settings, least)
+        if (first := night + 1 - RUN_NIGHTS) >= 0:
+            # The three are set against the state before them, and unlearnt if they signal.
+            start = earlier[0]
+            reach = _reach(start, np.multiply(*_scatter(start, settings)), RUN_NIGHTS, floor)
+            run = _side(values[first : night + 1].mean(axis=0) - start[1], reach, settings)
             is_run = (periods[first] == periods[night]) & (side == 0) & (run != 0)
-            is_run &= run == _side(2 * (value - start[1]), reach, settings, least)
+            is_run &= run == _side(2 * (value - start[1]), reach, settings)
             side, state = np.where(is_run, run, side), np.where(is_run, start, state)
         is_fault = np.isfinite(np.where(side > 0, settings.least_rise, settings.least_fall)) & (side != 0)
         charts[4, night] = side * is_fault
@@ -111,16 +120,17 @@ def _scatter(state: np.ndarray, settings: ChartSettings) -> tuple[np.ndarray, np
     return deviation, np.array(factors)[places]
 
 
-def _reach(state: np.ndarray, spread: np.ndarray, nights: int) -> np.ndarray:
+def _reach(state: np.ndarray, spread: np.ndarray, nights: int, floor: np.ndarray) -> np.ndarray:
     """How far the mean of so many new nights may lie from the centre."""
-    return np.where(state[0] > 0, spread * np.sqrt(1 / nights + 1 / np.maximum(state[0], 1)), np.nan)
+    reach = spread * np.sqrt(1 / nights + 1 / np.maximum(state[0], 1))
+    return np.where(state[0] > 0, np.maximum(reach, floor), np.nan)
 
 
-def _side(change: np.ndarray, reach: np.ndarray, settings: ChartSettings, least: np.ndarray) -> np.ndarray:
-    floor = np.where(change > 0, settings.least_rise, settings.least_fall)
-    return np.where(
-        abs(change) > np.maximum(reach, np.where(np.isinf(floor), least, floor)), np.sign(change), 0
-    )
+def _side(change: np.ndarray, reach: np.ndarray, settings: ChartSettings) -> np.ndarray:
+    """A side that is not watched takes the other's least change."""
+    least = np.where(change > 0, settings.least_rise, settings.least_fall)
+    least = np.where(np.isinf(least), np.minimum(settings.least_rise, settings.least_fall), least)
+    return np.where(abs(change) > np.maximum(reach, least), np.sign(change), 0)
 
 
 def _learnt(state: np.ndarray, value: np.ndarray, most: np.ndarray) -> np.ndarray:

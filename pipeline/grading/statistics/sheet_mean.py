@@ -38,13 +38,14 @@ def replicate_variance(groups: Sequence[Sequence[Reading]]) -> tuple[float, int]
 def sheet_mean(readings: Sequence[Reading]) -> tuple[float, float | None, float | None]:
     """The mean, in which each picture weighs the same, and the ends of its 95 % interval if it has one.
 
-    The variance is the metric's own, plus as much as the replicate sheets scatter beyond that. The degrees of
-    freedom are Welch and Satterthwaite's (JCGM 100:2008, G.4). With neither, the pictures' span must serve.
+    The variance is the metric's own, plus as much as the replicate sheets scatter beyond that, with Welch and
+    Satterthwaite's degrees of freedom. With neither, the pictures' span must serve.
     """
     groups = by_picture(readings)
     means = [_mean(group) for group in groups]
     mean = sum(means) / len(means)
-    own = sum((each.uncertainty or 0) ** 2 / len(group) ** 2 for group in groups for each in group)
+    # Much of a metric's error belongs to the picture, so replicates do not lessen it.
+    own = sum((each.uncertainty or 0) ** 2 / len(group) for group in groups for each in group)
     variance, freedom = replicate_variance(groups)
     scatter = variance * sum(1 / len(group) for group in groups)
     if not freedom and all(each.uncertainty is None for each in readings):

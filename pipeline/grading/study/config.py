@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from pipeline.grading.models.model import GradingModel, load_model, model_path
+from pipeline.grading.models.model import GradingModel, load_model, model_path, with_registry_names
 from pipeline.grading.study.exclusion import Exclusion
 from pipeline.grading.study.names import name_key
 from pipeline.metrics.registry import find_metric, find_metrics
@@ -206,7 +206,7 @@ def load_study(path: Path) -> LoadedStudy:
     config = load_config(path, Study)
     with blame(path):
         model_file = model_path(config.model, path.absolute().parent)
-        model = _with_registry_names(load_model(model_file), model_file)
+        model = with_registry_names(load_model(model_file), model_file)
         specifications = _specifications(config)
         index_model = load_model(_INDEX_MODEL) if model.kind == "losses" else None
         judged = [
@@ -234,13 +234,3 @@ def _specifications(config: Study) -> dict[str, dict[str, Specification]]:
             raise InputError(f"the specifications of {paper!r} give something twice")
         settled[name_key(paper)] = named
     return settled
-
-
-def _with_registry_names(model: GradingModel, source: Path) -> GradingModel:
-    with blame(source):
-        weights = {find_metric(name).name: weight for name, weight in model.weights.items()}
-        if len(weights) < len(model.weights):
-            raise InputError("gives a metric two weights")
-        ranges = {find_metric(name).name: span for name, span in model.fitted_ranges.items()}
-    used = {name: weight for name, weight in weights.items() if weight}
-    return model.model_copy(update={"weights": used, "fitted_ranges": ranges})

@@ -72,12 +72,14 @@ def _from_session(folder: Path, listing: Listing) -> list[StudySample]:
     if not sheets and not contents.missing:
         raise InputError("has no digitized prints yet", source=folder)
     timed = [(_sample(each, folder), each.captured) for each in sheets.values()]
+    # A sheet that was never shot belongs to the night of those that were, however late that was noted.
+    last = max((time for _, time in timed if time), default=None)
     for lack in contents.missing:
         lapse = f"{lack.cause} ({lack.reason.rstrip('.')})" if lack.reason else str(lack.cause)
         sheet = StudySample(
             lack.paper, lack.picture, str(lack.sheet), folder, lot=lack.lot or "", lapse=lapse
         )
-        timed.append((replace(sheet, session=folder), lack.time))
+        timed.append((replace(sheet, session=folder), min(lack.time, last or lack.time)))
     moments = _moments(time for _, time in timed if time)
     listing.sessions[folder] = _record(folder)
     return [

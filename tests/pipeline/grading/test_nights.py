@@ -250,3 +250,11 @@ def test_too_many_papers_are_refused_before_anything_is_measured(mill, printrig)
     mill.set(samples=[{"table": "list.csv"}])
     outcome = printrig(*mill.command)
     assert outcome.status == 2 and "1,001 papers" in outcome.err and not mill.out.exists()
+
+
+def test_a_change_within_its_own_uncertainty_is_no_alert(mill):
+    for night in range(1, 10):
+        mill.scan(night, "silk")
+    for uncertainty, is_clean in ((0.15, True), (0.05, False)):
+        mill.scan(10, "silk", print_banding=0.2, details={"print_banding": {"uncertainty": uncertainty}})
+        assert mill.night().is_clean == is_clean

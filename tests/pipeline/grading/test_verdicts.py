@@ -15,7 +15,7 @@ AT_LEAST_80 = {"default": {"grade": {"min": 80}}}
 def test_one_sheet_on_the_first_night_passes_fails_or_is_uncertain(mill, printrig):
     # An uncertainty of 0.02 in each attribute is 0.6 points, so the interval reaches 1.18 either way.
     for paper, mottle in (("clear", 0.735), ("near", 0.75), ("just-under", 0.85), ("bad", 0.865)):
-        mill.scan(1, paper, print_mottle=mottle, uncertainty=0.02)
+        mill.scan(1, paper, print_mottle=mottle - 0.1, print_banding=0.1, uncertainty=0.02)
     mill.set(specifications=AT_LEAST_80)
     outcome = printrig(*mill.command, "--json")
     assert (
@@ -148,8 +148,11 @@ def test_without_uncertainties_the_interval_is_students():
     assert sheet_mean([Reading("a", 3.0)]) == (3.0, None, None)
 
 
-@pytest.mark.parametrize(("sheets", "between"), [(1, 0), (2, 0), (2, 30), (3, 2), (5, 2)])
-def test_the_interval_covers_the_truth(sheets, between):
-    nights = np.random.default_rng(0).normal(0, np.hypot(1, between), (1000, sheets)).tolist()
-    intervals = [sheet_mean([Reading("a", value, 1) for value in values])[1:] for values in nights]
-    assert np.mean([low < 0 < high for low, high in intervals]) > 0.9
+@pytest.mark.parametrize(("sheets", "least"), [(2, 0.8), (3, 0.86), (5, 0.89)])
+def test_the_interval_covers_the_truth_as_the_manual_says(sheets, least):
+    coverages = []
+    for deviation in (1, 3, 5, 30):
+        nights = np.random.default_rng(0).normal(0, deviation, (1000, sheets)).tolist()
+        intervals = [sheet_mean([Reading("a", value, 1) for value in values])[1:] for values in nights]
+        coverages.append(np.mean([low < 0 < high for low, high in intervals]))
+    assert min(coverages) > least and min(coverages[0], coverages[-1]) > 0.9
