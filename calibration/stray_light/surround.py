@@ -9,6 +9,7 @@ import numpy as np
 from calibration.scans import Scan
 from calibration.stray_light.model import Widths
 from rig.formats.rasters import Dpi
+from rig.parallel import kernel
 from rig.radiance.bracket import Bracket
 from rig.radiance.flat import FlatField
 from rig.radiance.overview import overview
@@ -16,6 +17,7 @@ from rig.radiance.overview import overview
 _SCAN_CELL_MM = 1.5
 _MOST_CELLS = 400
 _SAMPLES_ACROSS_CELL = 5
+_JITTERS = 65_521
 _MM_PER_INCH = 25.4
 
 
@@ -50,15 +52,11 @@ class Surround:
             round(_SCAN_CELL_MM * min(across, down)), math.ceil(max(samples.shape[:2]) / _MOST_CELLS)
         )
         count, random = min(cell_px, _SAMPLES_ACROSS_CELL), np.random.default_rng(0)
-        cells = tuple(math.ceil(size / cell_px) for size in samples.shape[:2])
-        corners = np.indices(cells, np.float32) * cell_px
-        lasts = np.reshape(samples.shape[:2], (2, 1, 1)) - 1
-        rgb = np.zeros((*cells, 3), np.float32)
-        for part in np.ndindex(count, count):
-            # One pixel from anywhere in each part of a cell: a regular grid would beat against a halftone.
-            within = np.reshape(part, (2, 1, 1)) + random.random(corners.shape, np.float32)
-            rows, columns = np.minimum((corners + within * (cell_px / count)).astype(np.intp), lasts)
-            rgb += linear(replace(scan, samples=samples[rows, columns]).values()) / count**2
+        cells = [math.ceil(size / cell_px) for size in samples.shape[:2]]
+        picked = np.empty((cells[0], cells[1], count**2, 3), samples.dtype)
+        _pick(samples, cell_px, count, random.random((_JITTERS, 2)), picked)
+        values = linear(replace(scan, samples=picked.reshape(cells[0], -1, 3)).values())
+        rgb = np.full(count**2, 1 / count**2, np.float32) @ values.reshape(picked.shape)
         return cls(rgb, cell_px, (across, down), np.ones_like(rgb))
 
     def blurs(self, widths: Widths, *, of_white: bool = False) -> Iterator[np.ndarray]:
@@ -92,6 +90,24 @@ class Surround:
             for blur in self.blurs(widths, of_white=of_white)
         ]
         return np.stack(means, axis=-1).astype(float)
+
+
+@kernel
+def _pick(samples: np.ndarray, cell_px: int, count: int, jitters: np.ndarray, picked: np.ndarray) -> None:
+    """One pixel from anywhere in each part of each cell: a regular grid would beat against a halftone."""
+    part_px, turn = cell_px / count, 0
+    for cell_row in range(picked.shape[0]):
+        for down in range(count):
+            for cell_column in range(picked.shape[1]):
+                for across in range(count):
+                    turn = turn + 1 if turn + 1 < len(jitters) else 0
+                    row = cell_row * cell_px + int((down + jitters[turn, 0]) * part_px)
+                    column = cell_column * cell_px + int((across + jitters[turn, 1]) * part_px)
+                    row, column = min(row, samples.shape[0] - 1), min(column, samples.shape[1] - 1)
+                    for channel in range(3):
+                        picked[cell_row, cell_column, down * count + across, channel] = samples[
+                            row, column, channel
+                        ]
 
 
 def _blurring(cells: int, sigma: float) -> np.ndarray:
