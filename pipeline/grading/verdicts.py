@@ -27,6 +27,9 @@ def estimate(study: LoadedStudy, sheets: Sequence[Capture], name: str) -> Estima
     mean, low, high = sheet_mean(readings)
     if name == GRADE and study.model.kind == "losses" and low is not None and high is not None:
         low, high = max(low, study.model.worst), min(high, study.model.best)
+    curve = study.model.curves.get(name)
+    if curve and low is not None and min(curve.points[0][0], *(each.value for each in readings)) >= 0:
+        low = max(low, 0)  # An amount of a fault is never negative.
     squares = [each.uncertainty**2 for each in readings if each.uncertainty is not None]
     at_least = any(each.is_lower_bound(name) for each in sheets)
     return Estimate(mean, low, high, math.sqrt(fmean(squares)) if squares else None, at_least)

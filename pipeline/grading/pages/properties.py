@@ -1,16 +1,18 @@
 """The table of some sheets' properties against their specifications, for a paper's card or a certificate."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pipeline.grading.nightly.captures import Capture
 from pipeline.grading.pages.trend_plots import specification_text
-from pipeline.grading.results import Check, Verdict
+from pipeline.grading.results import Check, Estimate, Verdict
 from pipeline.grading.study.config import LoadedStudy, Specification
 from pipeline.grading.verdicts import estimate
-from pipeline.grading.wording import amount, noun, number, title
+from pipeline.grading.wording import amount, noun, title, unit
 
 _LEAST_SHOWN_POINTS = 0.5
+_MOST_DECIMALS = 6
 
 
 @dataclass(frozen=True)
@@ -25,37 +27,36 @@ class Property:
 
 def checked_property(check: Check) -> Property:
     limits = Specification(min=check.min, max=check.max)
-    return Property(
-        title(check.quantity),
-        "no value" if check.value is None else _result(check.quantity, check.value, check.at_least, limits),
-        _interval(check.value, check.low, check.high, limits),
-        specification_text(check.quantity, limits),
-        check.verdict,
-        check.lot,
+    found = (
+        None if check.value is None else Estimate(check.value, check.low, check.high, None, check.at_least)
     )
+    texts = _result(check.quantity, found, limits) if found else ("no value", "–")
+    specified = specification_text(check.quantity, limits)
+    return Property(title(check.quantity), *texts, specified, check.verdict, check.lot)
 
 
 def measured_properties(
     study: LoadedStudy, sheets: Sequence[Capture], names: Sequence[str]
 ) -> list[Property]:
-    none = Specification()
     return [
-        Property(
-            title(name), _result(name, e.value, e.at_least, none), _interval(e.value, e.low, e.high, none)
-        )
+        Property(title(name), *_result(name, found, Specification()))
         for name in names
-        if (e := estimate(study, sheets, name))
+        if (found := estimate(study, sheets, name))
     ]
 
 
-def _result(quantity: str, value: float, at_least: bool, limits: Specification) -> str:
-    return "≥ " * at_least + amount(quantity, value, limits.min, limits.max)
-
-
-def _interval(value: float | None, low: float | None, high: float | None, limits: Specification) -> str:
-    if value is None or low is None or high is None:
-        return "–"
-    return " to ".join(number(end, limits.min, limits.max) for end in (low, high))
+def _result(quantity: str, found: Estimate, limits: Specification) -> tuple[str, str]:
+    """The value and its interval, to two digits of the interval's reach, or more if a limit is that near."""
+    if found.low is None or found.high is None or found.high - found.low < 10**-_MOST_DECIMALS:
+        return "≥ " * found.at_least + amount(quantity, found.value, limits.min, limits.max), "–"
+    ends = found.value, found.low, found.high
+    decimals = max(1 - math.floor(math.log10(max(found.high - found.value, found.value - found.low))), 0)
+    while decimals < _MOST_DECIMALS and any(
+        end != limit == round(end, decimals) for end in ends for limit in (limits.min, limits.max)
+    ):
+        decimals += 1
+    value, low, high = (f"{end:z.{decimals}f}".replace("-", "−") for end in ends)
+    return f"{'≥ ' * found.at_least}{value} {unit(quantity)}".rstrip(), f"{low} to {high}"
 
 
 def points_lost(study: LoadedStudy, losses: Mapping[str, float]) -> list[tuple[str, float]]:

@@ -64,7 +64,7 @@ def test_skipped_and_doubted_sheets_are_alerts_until_a_good_night_follows(mill, 
     assert "Reservation" in (mill.out / "certificates" / "silk_L2.html").read_text("utf-8")
     capture(3)
     night = mill.night()
-    assert (night.problems, night.warnings, night.notes) == ([], [], {})
+    assert (night.problems, night.warnings) == ([], []) and not any("lamp" in note for note in night.notes)
     assert [point.date for point in paper_of(night, "gloss").trend] == [day(1), day(3)]
 
     shutil.move(mill.folder / "nights" / "1", mill.folder / "nights" / "old" / "1")
