@@ -1,3 +1,5 @@
+from .aberration import ChromaticAberration as ChromaticAberration
+from .aberration import measure_aberration as measure_aberration
 from .bracket import Capture as Capture
 from .bracket import MergeOptions as MergeOptions
 from .developing import Radiance as Radiance

@@ -12,6 +12,7 @@ import cv2
 import numpy as np
 
 from rig.parallel import kernel
+from rig.radiance.achromat import Achromat
 from rig.radiance.bracket import Bracket
 from rig.radiance.defects import REACH
 from rig.radiance.demosaic import RADIUS
@@ -28,10 +29,10 @@ _NEAR_STAND_INS = np.ones((5, 5), np.uint8)
 class AligningDeveloper:
     """Gives bands on the shortest frame's pixels, as a `SiteDeveloper` does for frames that lie still."""
 
-    def __init__(self, bracket: Bracket, grid: np.ndarray) -> None:
+    def __init__(self, bracket: Bracket, grid: np.ndarray, achromat: Achromat | None) -> None:
         self._bracket = bracket
         self._frames = [
-            SiteDeveloper(replace(bracket, frames=[frame], times_s=bracket.times_s[[index]]), grid)
+            SiteDeveloper(replace(bracket, frames=[frame], times_s=bracket.times_s[[index]]), grid, achromat)
             for index, frame in enumerate(bracket.frames)
         ]
         self._shifts_px = np.array([frame.shift_px for frame in bracket.capture.frames])

@@ -13,7 +13,7 @@ from rig.parallel import kernel
 
 RADIUS = 3
 _SIDE = 2 * RADIUS + 1
-_RUN = 96  # columns filtered at a time: a multiple of every tile's period, with weights that stay in cache
+RUN = 96  # columns filtered at a time: a multiple of every tile's period, with weights that stay in cache
 _CORRELATION_PX = 3.0
 _COLOUR_DETAIL = 0.05
 """How much the colours differ in their detail, relative to the detail that they share."""
@@ -22,21 +22,37 @@ _COLOUR_DETAIL = 0.05
 @cache
 def demosaic_filters(tile: tuple[tuple[int, ...], ...]) -> np.ndarray:
     """Weights by tile row, output colour, tap and column of a run."""
-    colours = np.array(tile)
-    period = len(colours)
+    weights = site_weights(tile, np.zeros((1, 3, 2)))[0]
+    return np.ascontiguousarray(np.tile(weights, -(-RUN // len(tile)))[..., :RUN])
+
+
+def site_weights(tile: tuple[tuple[int, ...], ...], shifts_px: np.ndarray) -> np.ndarray:
+    """Weights by case, tile row, output colour, tap and tile column.
+
+    `shifts_px` is cases × RGB × (down, right): where the lens puts each colour's picture.
+    """
+    colours, cases = np.array(tile), len(shifts_px)
+    period, count = len(colours), _SIDE**2
     taps = np.array(list(np.ndindex(_SIDE, _SIDE))) - RADIUS
-    between = np.linalg.norm(taps[:, None] - taps, axis=-1)
-    to_centre = np.linalg.norm(taps, axis=-1)
-    weights = np.empty((period, 3, len(taps), period), np.float32)
+    weights = np.empty((cases, period, 3, count, period), np.float32)
+    system, wanted = np.zeros((cases, count + 3, count + 3)), np.zeros((cases, count + 3, 3))
+    wanted[:, count:] = np.eye(3)
     for row, column in np.ndindex(period, period):
         sites = colours[(row + taps[:, 0]) % period, (column + taps[:, 1]) % period]
         is_colour = (sites[:, None] == np.arange(3)).astype(float)
-        system = np.block(
-            [[_covariance(between, sites[:, None] == sites), is_colour], [is_colour.T, np.zeros((3, 3))]]
+        places = (taps - shifts_px[:, sites]) @ np.array([1, 1j])
+        between = np.abs(places[:, :, None] - places[:, None])
+        system[:, :count, :count] = _covariance(between, sites[:, None] == sites)
+        system[:, :count, count:], system[:, count:, :count] = is_colour, is_colour.T
+        wanted[:, :count] = _covariance(np.abs(places)[..., None], is_colour)
+        # A pattern larger than the filter may leave a colour out of it, and the system without a solution.
+        solution = (
+            np.linalg.solve(system, wanted)
+            if is_colour.any(axis=0).all()
+            else np.linalg.pinv(system) @ wanted
         )
-        wanted = np.vstack([_covariance(to_centre[:, None], is_colour), np.eye(3)])
-        weights[row, :, :, column] = np.linalg.lstsq(system, wanted)[0][: len(taps)].T
-    return np.ascontiguousarray(np.tile(weights, -(-_RUN // period))[..., :_RUN])
+        weights[:, row, :, :, column] = solution[:, :count].swapaxes(1, 2)
+    return weights
 
 
 def _covariance(distance: np.ndarray, same_colour: np.ndarray) -> np.ndarray:
@@ -56,40 +72,54 @@ def padded_indices(start: int, stop: int, size: int, period: int) -> np.ndarray:
 
 def demosaic(padded: np.ndarray, first_row: int, tile: tuple[tuple[int, ...], ...]) -> np.ndarray:
     """Rows × columns × 3 from a white-balanced mosaic that has `RADIUS` extra rows above and below."""
+    rows, columns = len(padded) - 2 * RADIUS, padded.shape[1]
+    rgb = np.empty((rows, columns, 3), np.float32)
+    filter_area(widened(padded, len(tile)), first_row, demosaic_filters(tile), rgb, 0, rows, 0, columns)
+    return rgb
+
+
+def widened(padded: np.ndarray, period: int) -> np.ndarray:
+    """With `RADIUS` extra columns at each side, and filled out to whole runs."""
     columns = padded.shape[1]
-    beside = padded_indices(-RADIUS, -(-columns // _RUN) * _RUN + RADIUS, columns, len(tile))
+    beside = padded_indices(-RADIUS, -(-columns // RUN) * RUN + RADIUS, columns, period)
     wide = np.empty((len(padded), len(beside)), np.float32)
     wide[:, RADIUS : RADIUS + columns] = padded
     wide[:, :RADIUS], wide[:, RADIUS + columns :] = (
         padded[:, beside[:RADIUS]],
         padded[:, beside[RADIUS + columns :]],
     )
-    rgb = np.empty((len(padded) - 2 * RADIUS, columns, 3), np.float32)
-    _filter(wide, first_row, demosaic_filters(tile), rgb)
-    return rgb
+    return wide
 
 
 @kernel
-def _filter(wide: np.ndarray, first_row: int, filters: np.ndarray, rgb: np.ndarray) -> None:
-    rows, columns = rgb.shape[:2]
-    sums = np.empty((3, _RUN), np.float32)
+def filter_area(
+    wide: np.ndarray,
+    first_row: int,
+    filters: np.ndarray,
+    rgb: np.ndarray,
+    start: int,
+    stop: int,
+    first_column: int,
+    end_column: int,
+) -> None:
+    sums = np.empty((3, RUN), np.float32)
     flat = wide.ravel()
-    for row in range(rows):
+    for row in range(start, stop):
         weights, out = filters[(first_row + row) % len(filters)], rgb[row]
-        for left in range(0, columns, _RUN):
+        for left in range(first_column, end_column, RUN):
             sums[:] = 0
             for tap_row in range(_SIDE):
                 # Unsigned indices spare numba its wrap-around check, which would stop vectorisation.
                 origin = np.uintp((row + tap_row) * wide.shape[1] + left)
                 tap = np.uintp(tap_row * _SIDE)
                 for colour in range(3):
-                    for x in range(_RUN):
+                    for x in range(RUN):
                         total = sums[colour, x]
                         for step in range(_SIDE):
                             total += (
                                 weights[colour, tap + np.uintp(step), x] * flat[origin + np.uintp(x + step)]
                             )
                         sums[colour, x] = total
-            for x in range(min(_RUN, columns - left)):
+            for x in range(min(RUN, end_column - left)):
                 for colour in range(3):
                     out[left + x, colour] = sums[colour, x]

@@ -7,7 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from rig.errors import InputError, blame
+from rig.formats.raw import SensorLayout
 from rig.parallel import map_bands, thread_map
+from rig.radiance.aberration import ChromaticAberration
+from rig.radiance.achromat import PLANE_REACH, Achromat, moved_planes
 from rig.radiance.bracket import Bracket, Capture, MergeOptions, open_bracket
 from rig.radiance.flat import FlatField, smooth_white
 from rig.radiance.flicker import WHOLE_PERIODS, bands_on_white
@@ -30,15 +33,23 @@ class Radiance:
     capture: Capture
     shutter: ShutterTable
     warnings: list[str]
+    layout: SensorLayout | None = None
 
 
 class Developer:
     """Develops any band of a bracket. Bands are independent, so threads can share one developer."""
 
     def __init__(
-        self, bracket: Bracket, flat: FlatField | None = None, gain: float | np.ndarray = 1.0
+        self,
+        bracket: Bracket,
+        flat: FlatField | None = None,
+        gain: float | np.ndarray = 1.0,
+        aberration: ChromaticAberration | None = None,
     ) -> None:
-        """The result is `gain` × radiance / flat. Without a flat, `gain` should also balance the colours."""
+        """The result is `gain` × radiance / flat. Without a flat, `gain` should also balance the colours.
+
+        `aberration` is removed, if it was measured on a frame of this size.
+        """
         layout = bracket.layout
         if flat is not None and (flat.capture.rows, flat.capture.columns) != (layout.rows, layout.columns):
             raise InputError(
@@ -46,16 +57,25 @@ class Developer:
             )
         self.bracket = bracket
         grid = np.ones((2, 2, 3)) if flat is None else flat.grid * flat.capture.gain_to(bracket.capture)
+        if aberration and (aberration.rows, aberration.columns) != (layout.rows, layout.columns):
+            aberration = None
+        achromat = Achromat(aberration, layout) if aberration and layout.is_mosaic else None
+        self._plane_aberration = None if layout.is_mosaic else aberration
         self._merged: Callable[[int, int], Band]
         if bracket.has_moved:
             from rig.radiance.aligning import AligningDeveloper  # it loads OpenCV
 
-            self._merged = AligningDeveloper(bracket, grid / gain).band
+            self._merged = AligningDeveloper(bracket, grid / gain, achromat).band
         else:
-            self._merged = SiteDeveloper(bracket, grid / gain).band
+            self._merged = SiteDeveloper(bracket, grid / gain, achromat).band
 
     def band(self, start: int, stop: int) -> Band:
-        return self._merged(start, stop)
+        if self._plane_aberration is None:
+            return self._merged(start, stop)
+        first = max(start - PLANE_REACH, 0)
+        band = self._merged(first, min(stop + PLANE_REACH, self.bracket.layout.rows))
+        wanted = slice(start - first, stop - first)
+        return Band(moved_planes(band.rgb, first, self._plane_aberration)[wanted], band.clipped[wanted], 0)
 
 
 def clipping_warning(clipped_pixels: int, pixels: int) -> list[str]:
@@ -79,13 +99,19 @@ def join_bands(band: Callable[[int, int], Band], rows: int, columns: int) -> Ban
     return Band(rgb, clipped, sum(map_bands(fill, rows, BAND_ROWS)))
 
 
-def develop_bracket(bracket: Bracket, *, flat: FlatField | None = None) -> Radiance:
+def develop_bracket(
+    bracket: Bracket, *, flat: FlatField | None = None, aberration: ChromaticAberration | None = None
+) -> Radiance:
     # Demosaicing borrows detail across colours, which needs them on a like scale.
     balance = _grey_world(bracket) if flat is None else np.ones(3, np.float32)
-    image = join_bands(Developer(bracket, flat, balance).band, bracket.layout.rows, bracket.layout.columns)
+    image = join_bands(
+        Developer(bracket, flat, balance, aberration).band, bracket.layout.rows, bracket.layout.columns
+    )
     np.divide(image.rgb, balance, out=image.rgb)
     warnings = bracket.warnings + clipping_warning(int(np.count_nonzero(image.clipped)), image.clipped.size)
-    return Radiance(image.rgb, image.clipped, image.repaired, bracket.capture, bracket.shutter, warnings)
+    return Radiance(
+        image.rgb, image.clipped, image.repaired, bracket.capture, bracket.shutter, warnings, bracket.layout
+    )
 
 
 def _grey_world(bracket: Bracket) -> np.ndarray:
@@ -99,11 +125,15 @@ def develop(
     options: MergeOptions | None = None,
     flat: FlatField | None = None,
     shutter: ShutterTable | None = None,
+    aberration: ChromaticAberration | None = None,
 ) -> Radiance:
-    """Linear RGB of a bracket, on the time scale of `shutter` or else of the flat field."""
+    """Linear RGB of a bracket, on the time scale of `shutter` or else of the flat field.
+
+    `aberration`, from a profile or from `measure_aberration`, is removed.
+    """
     with blame(path):
         bracket = open_bracket(path, options=options, shutter=shutter or (flat.shutter if flat else None))
-        return develop_bracket(bracket, flat=flat)
+        return develop_bracket(bracket, flat=flat, aberration=aberration)
 
 
 def measure_flat(

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rig.parallel import kernel
+from rig.radiance.achromat import Achromat
 from rig.radiance.bracket import Bracket
 from rig.radiance.defects import REACH, like_neighbours, repair_defects
 from rig.radiance.demosaic import RADIUS, demosaic, padded_indices
@@ -30,9 +32,10 @@ class Band:
 class SiteDeveloper:
     """Merges site by site, and divides by `grid`: a white's RGB at the centres of equal cells."""
 
-    def __init__(self, bracket: Bracket, grid: np.ndarray) -> None:
+    def __init__(self, bracket: Bracket, grid: np.ndarray, achromat: Achromat | None = None) -> None:
         layout = bracket.layout
         self.bracket = bracket
+        self._demosaic = achromat.demosaic if achromat else partial(demosaic, tile=layout.tiles[0])
         self._mergers = [Merger(bracket, plane) for plane in range(len(layout.tiles))]
         self._neighbours = like_neighbours(layout.colours[0])
         across = cell_weights(np.arange(layout.columns), layout.columns, grid.shape[1])
@@ -60,7 +63,7 @@ class SiteDeveloper:
             clipped[rows, columns] = False
             repaired = int(np.count_nonzero((rows >= start - first) & (rows < stop - first)))
         planes, clipped = self._evened(mosaic[None], clipped, first, mend)
-        rgb = demosaic(planes[0][needed - first], start, layout.tiles[0])
+        rgb = self._demosaic(planes[0][needed - first], start)
         return Band(rgb, clipped[start - first : stop - first], repaired)
 
     def _evened(
