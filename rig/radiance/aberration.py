@@ -58,10 +58,8 @@ def _from_centre(places: np.ndarray, rows: int, columns: int) -> np.ndarray:
     return (places - (np.array([rows, columns]) - 1) / 2) / (np.hypot(rows, columns) / 2)
 
 
-def measure_aberration(
-    rgb: np.ndarray, clipped: np.ndarray, layout: SensorLayout
-) -> ChromaticAberration | None:
-    """From the edges of a chart, given the fields of its `Radiance`, developed with no aberration removed.
+def fit_aberration(rgb: np.ndarray, clipped: np.ndarray, layout: SensorLayout) -> ChromaticAberration | None:
+    """From the edges of a chart, in linear RGB of the whole frame that still has each site's own sample.
 
     None if there is too little to be worth removing, or too few edges to tell. A shift that is the same all
     over the frame is the chart's own misregistration, and is left out.

@@ -5,7 +5,6 @@ is demosaiced where it lies, which gives it the camera's own MTF and noise spect
 the shortest frame by a filter that changes neither.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import cv2
@@ -32,8 +31,7 @@ class AligningDeveloper:
     def __init__(self, bracket: Bracket, grid: np.ndarray, achromat: Achromat | None) -> None:
         self._bracket = bracket
         self._frames = [
-            SiteDeveloper(replace(bracket, frames=[frame], times_s=bracket.times_s[[index]]), grid, achromat)
-            for index, frame in enumerate(bracket.frames)
+            SiteDeveloper(bracket.alone(each), grid, achromat) for each in range(len(bracket.frames))
         ]
         self._shifts_px = np.array([frame.shift_px for frame in bracket.capture.frames])
         self._shot_to_read = float(grid[..., 1].mean() * bracket.noise.shot / bracket.noise.read_variance)

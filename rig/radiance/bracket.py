@@ -1,7 +1,7 @@
 """Opens a bracket: decodes its frames, checks that they belong together, and finds their true exposures."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
@@ -150,6 +150,12 @@ class Bracket:
     @property
     def has_moved(self) -> bool:
         return any(any(frame.shift_px) for frame in self.capture.frames)
+
+    def alone(self, index: int) -> "Bracket":
+        """One frame where it lies, with what the whole bracket showed of its clipping, noise and time."""
+        record = self.capture.frames[index].model_copy(update={"shift_px": (0.0, 0.0)})
+        capture = self.capture.model_copy(update={"frames": [record]})
+        return replace(self, frames=[self.frames[index]], times_s=self.times_s[[index]], capture=capture)
 
 
 def open_bracket(

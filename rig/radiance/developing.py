@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from rig.errors import InputError, blame
-from rig.formats.raw import SensorLayout
 from rig.parallel import map_bands, thread_map
-from rig.radiance.aberration import ChromaticAberration
+from rig.radiance.aberration import ChromaticAberration, fit_aberration
 from rig.radiance.achromat import PLANE_REACH, Achromat, moved_planes
 from rig.radiance.bracket import Bracket, Capture, MergeOptions, open_bracket
 from rig.radiance.flat import FlatField, smooth_white
@@ -33,7 +32,6 @@ class Radiance:
     capture: Capture
     shutter: ShutterTable
     warnings: list[str]
-    layout: SensorLayout | None = None
 
 
 class Developer:
@@ -109,9 +107,7 @@ def develop_bracket(
     )
     np.divide(image.rgb, balance, out=image.rgb)
     warnings = bracket.warnings + clipping_warning(int(np.count_nonzero(image.clipped)), image.clipped.size)
-    return Radiance(
-        image.rgb, image.clipped, image.repaired, bracket.capture, bracket.shutter, warnings, bracket.layout
-    )
+    return Radiance(image.rgb, image.clipped, image.repaired, bracket.capture, bracket.shutter, warnings)
 
 
 def _grey_world(bracket: Bracket) -> np.ndarray:
@@ -134,6 +130,22 @@ def develop(
     with blame(path):
         bracket = open_bracket(path, options=options, shutter=shutter or (flat.shutter if flat else None))
         return develop_bracket(bracket, flat=flat, aberration=aberration)
+
+
+def measure_aberration(
+    chart: Path | str | Bracket, developed: Radiance | None = None
+) -> ChromaticAberration | None:
+    """The lens's lateral chromatic aberration, from a bracket of a chart or of any sheet with many edges.
+
+    None if there is under 0.08 pixel, or too few edges to tell. `developed` saves developing the bracket
+    again. Raises `InputError` if the bracket cannot be read.
+    """
+    bracket = chart if isinstance(chart, Bracket) else open_bracket(Path(chart))
+    if bracket.has_moved:
+        # Aligning mixes each colour's samples with the demosaic's estimates, which understate the shift.
+        bracket, developed = bracket.alone(0), None
+    developed = developed or develop_bracket(bracket)
+    return fit_aberration(developed.rgb, developed.clipped, bracket.layout)
 
 
 def measure_flat(

@@ -15,11 +15,6 @@ def through_lens(red_px, blue_px, **scene):
     return chart_scene(scales=(1 + red_px / HALF_DIAGONAL, 1, 1 + blue_px / HALF_DIAGONAL), **scene)
 
 
-def measured(folder):
-    radiance = develop(folder)
-    return measure_aberration(radiance.rgb, radiance.clipped, radiance.layout)
-
-
 def known(red_px, blue_px):
     return ChromaticAberration(rows=240, columns=336, red_px=(red_px, 0), blue_px=(blue_px, 0), reach=1)
 
@@ -31,7 +26,7 @@ def fringes(rgb, truth):
 @pytest.mark.parametrize("tile", [RGGB, X_TRANS, None])
 @pytest.mark.parametrize(("red_px", "blue_px"), [(0.4, -0.3), (-1, 2)])
 def test_what_one_chart_shows_is_removed_from_another(tmp_path, tile, red_px, blue_px):
-    found = measured(write_bracket(tmp_path / "chart", through_lens(red_px, blue_px), tile=tile))
+    found = measure_aberration(write_bracket(tmp_path / "chart", through_lens(red_px, blue_px), tile=tile))
     assert (sum(found.red_px), sum(found.blue_px)) == pytest.approx((red_px, blue_px), abs=0.1)
     assert found.warnings == []
     truth = chart_scene(seed=5, screened=True)
@@ -45,23 +40,28 @@ def test_what_one_chart_shows_is_removed_from_another(tmp_path, tile, red_px, bl
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_perfect_lens_gets_no_correction(tmp_path, seed):
-    assert measured(write_bracket(tmp_path / "b", chart_scene(seed=seed, screened=seed % 2))) is None
+    assert (
+        measure_aberration(write_bracket(tmp_path / "b", chart_scene(seed=seed, screened=seed % 2))) is None
+    )
 
 
 def test_a_picture_without_edges_tells_nothing(tmp_path):
-    assert measured(write_bracket(tmp_path / "b", PAPER * np.ones_like(IDEAL), [1 / 64], [1 / 64])) is None
+    assert (
+        measure_aberration(write_bracket(tmp_path / "b", PAPER * np.ones_like(IDEAL), [1 / 64], [1 / 64]))
+        is None
+    )
 
 
 def test_the_charts_own_misregistration_is_not_charged_to_the_lens(tmp_path):
     scene = IDEAL.copy()
     scene[..., 0] = chart_scene(moved=(0.8, -0.5))[..., 0]
-    assert measured(write_bracket(tmp_path / "b", scene)) is None
+    assert measure_aberration(write_bracket(tmp_path / "b", scene)) is None
 
 
 def test_a_shaken_bracket_loses_its_aberration_too(tmp_path):
     scenes = [through_lens(1.5, -1, moved=at) for at in ((0, 0), (1.3, 0.5), (-0.6, 2))]
     folder = write_bracket(tmp_path / "b", scenes)
-    assert sum(measured(folder).red_px) == pytest.approx(1.5, abs=0.1)
+    assert sum(measure_aberration(folder).red_px) == pytest.approx(1.5, abs=0.1)
     perfect = develop(write_bracket(tmp_path / "perfect", IDEAL)).rgb
     assert fringes(develop(folder, aberration=known(1.5, -1)).rgb, IDEAL) < 1.25 * fringes(perfect, IDEAL)
 
@@ -83,8 +83,7 @@ def test_more_than_can_be_removed_is_warned_of():
 
 def test_a_real_lens_has_none_left_once_it_is_removed(data):
     path = data / "raw/colorchart.dng"
-    found = measured(path)
+    found = measure_aberration(path)
     assert 0.2 < found.largest_px < 1
-    after = develop(path, aberration=found)
-    left = measure_aberration(after.rgb, after.clipped, after.layout)
+    left = measure_aberration(path, develop(path, aberration=found))
     assert left is None or left.largest_px < found.largest_px / 3
