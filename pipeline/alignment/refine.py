@@ -27,6 +27,8 @@ _BLURS_PX = (2.0, 6.0)
 _RIM_PX = 3
 # In L*: a tile's detail below this is quantisation, and no tile is believed to match better than this.
 _NOISE_FLOOR = 0.15
+# A tile is detailed if its L* deviates by this much, and matches badly if this share of its variance is left.
+_DETAILED, _UNEXPLAINED = 2.0, 0.3
 _SETTLED_PX = 0.004
 # Levels smaller than this are too coarse to take the frame by plain interpolation.
 _SUPERSAMPLED_BELOW_PIXELS = 10_000
@@ -48,6 +50,8 @@ class Fit:
     """The tiles' mean correlation, weighted by their detail."""
     residual_px: float
     """The tiles' remaining RMS displacement, in the original's pixels."""
+    mismatch: float = 0.0
+    """The share of the detailed tiles in the frame that the original explains badly."""
 
 
 def reduce(image: np.ndarray, shape: Shape) -> np.ndarray:
@@ -110,14 +114,14 @@ class Level:
         for _ in range(steps):
             if not is_plausible(matrix, self.shape):
                 return Fit(fit.matrix, 0.0, 0.0)
-            tensors, pulls, agreement = self._compare(frame, matrix)
+            tensors, pulls, agreement, mismatch = self._compare(frame, matrix)
             matched = tensors[:, 0, 0] + tensors[:, 1, 1] > 0
             if not matched.any():
                 return Fit(matrix, 0.0, 0.0)
             step, squared = _solve(tensors, pulls, motions, self.pixel)
             residual = float(np.sqrt(np.average(squared, weights=self._votes * matched + 1e-12)))
             moved = matrix @ (np.eye(3) + np.tensordot(step, generators, 1))
-            fit = Fit(moved / moved[2, 2], agreement, residual)
+            fit = Fit(moved / moved[2, 2], agreement, residual, mismatch)
             if separation(matrix, moved, self.shape) < _SETTLED_PX * self.pixel:
                 break
             matrix = fit.matrix
@@ -131,8 +135,8 @@ class Level:
         moved = np.einsum("gij,tj->tig", generators, np.c_[self.centres, np.ones(len(self.centres))])
         return generators, moved[:, :2] - self.centres[:, :, None] * moved[:, 2:]
 
-    def _compare(self, frame: Frame, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """Each tile's normal equations for its own displacement, and the overall agreement."""
+    def _compare(self, frame: Frame, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, float]:
+        """Each tile's normal equations for its own displacement, the overall agreement and the mismatch."""
         seen, inside = self._view(frame, matrix)
         weights = self._tiles(inside)
         moments = _moments(np.concatenate([self._planes, self._tiles(seen)[:, None]], axis=1), weights)
@@ -150,7 +154,15 @@ class Level:
         # Detail that lies outside the frame counts a little, so that a sliver cannot pass for the picture.
         visible = weights.sum(axis=1) / self._present
         total = self._detail @ (visible + 0.2 * (1 - visible))
-        return tensors, pulls, float(self._detail * visible @ correlation / max(total, 1e-9))
+        agreement = float(self._detail * visible @ correlation / max(total, 1e-9))
+        is_detailed = (visible > 0.5) & (energy > count * _DETAILED**2)
+        is_unexplained = (rest[:, 2, 2] > _UNEXPLAINED * seen_energy) | (correlation < 0.3)
+        return (
+            tensors,
+            pulls,
+            agreement,
+            float((is_detailed & is_unexplained).sum() / max(is_detailed.sum(), 1)),
+        )
 
     def _view(self, frame: Frame, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The frame on this level's pixels, and 1 where there is a frame to see."""

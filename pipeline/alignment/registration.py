@@ -19,9 +19,11 @@ from pipeline.alignment.geometry import (
     scaled_shape,
     separation,
     shape_within,
+    translation,
 )
+from pipeline.alignment.outline import outline_placements
 from pipeline.alignment.refine import Fit, Frame, Level, is_plausible, reduce
-from pipeline.alignment.search import Keypoints, keypoint_placements, template_placements
+from pipeline.alignment.search import Keypoints, frame_without, keypoint_placements, template_placements
 from rig.errors import InputError
 from rig.formats.picture import Picture
 
@@ -35,13 +37,19 @@ _MIN_PRINT_SIDE_PX = 16
 
 # Agreement with the thumbnail: below the first it is another picture; above the second the search stops.
 _ACCEPTED, _CERTAIN = 0.72, 0.85
+# A page that is mostly blank matches wrong places nearly this well, so below it the sheet's outline is tried.
+_BEYOND_DOUBT = 0.95
 # Placements this close in agreement are told apart by finer detail, and a mirrored one must win by a margin.
 _RIVAL_MARGIN, _MIRROR_MARGIN = 0.1, 0.01
 _USABLE_LEVEL_AGREEMENT = 0.4
+_PROOF_IN_DETAIL = 0.45
+_OUTER_SHARE = 0.14
 # A simpler model will do if it moves no corner by more than this, or matches hardly any worse.
 _NEGLIGIBLE_PX, _NEGLIGIBLE_MISFIT_RATIO = 0.1, 1.02
 # Any placement but the exact one is interpolated, which smooths a noisy frame and so flatters its match.
 _NOISY_RESIDUAL, _NOISY_MISFIT_RATIO = 0.2, 1.07
+# A change of tone alone seems to move a frame by up to this share of the residual, or of a thumbnail's pixel.
+_LEAST_MOVE_PX, _MOVE_TO_RESIDUAL, _SURE_MOVE = 0.2, 0.7, 0.065
 _ROUGH_WARNING = "the original's fine detail is not in the print, so it is registered only roughly"
 _ALIGNED_ADVICE = "If the two images match pixel for pixel, use --aligned."
 
@@ -58,6 +66,8 @@ class Registration:
     """The RMS of the local displacements that remain, in the original's pixels. A thumbnail gives none."""
     agreement: float = 1.0
     warnings: list[str] = field(default_factory=list)
+    mismatch: float = 0.0
+    """The share of the picture's detailed tiles that match badly in their places."""
 
     @property
     def scale(self) -> float:
@@ -89,30 +99,95 @@ class Finder:
         _check_findable(self._thumbnail)
         self._rough = Level(reduce(self._thumbnail, scaled_shape(thumbnail.shape, 0.5)), shape)
         self._levels = [Level(self._thumbnail, shape)]
+        self._is_whole = True
+        self._reductions: dict[float, np.ndarray] = {}
+        self.finest = self._thumbnail[..., None]
+        """The original's Lab on the finest level, or the thumbnail as one channel."""
         if lab is not None:
             finest = _finest_pixels(shape)
             count = int(np.ceil(np.log(finest / thumbnail.size) / np.log(8)))
             for pixels in np.geomspace(thumbnail.size, finest, count + 1)[1:]:
-                self._levels.append(Level(reduce(lab, shape_within(shape, pixels)), shape))
+                self.finest = reduce(lab, shape_within(shape, pixels))
+                self._levels.append(Level(self.finest, shape))
 
     @classmethod
     def of(cls, original: Picture) -> "Finder":
         lab = _halved_towards(original, _finest_pixels(original.shape)).lab
         return cls(original.shape, make_thumbnail(lab[..., 0]), lab)
 
-    def register(self, test: Picture, *, transform: str = "auto") -> Registration:
-        """Where the print lies in `test`. Raises `InputError` if it is not there, or is mirrored."""
+    def reduced(self, pixels: float) -> np.ndarray:
+        """The original's Lab in no more than this many pixels, or the thumbnail as one channel."""
+        if self._lab is None:
+            return self.finest
+        if pixels not in self._reductions:
+            self._reductions[pixels] = reduce(self._lab, shape_within(self.shape, pixels))
+        return self._reductions[pixels]
+
+    def frame_of(self, test: Picture) -> Frame:
         if min(test.shape) < _MIN_PRINT_SIDE_PX:
             raise InputError("is too small to find a print in", advice=_ALIGNED_ADVICE)
         # Enough pixels for the finest level even if the print takes up a small part of the frame.
         wanted = max(16 * np.prod(self._levels[-1].size), 200_000)
-        frame = Frame(_halved_towards(test, min(wanted, _AMPLE_FRAME_PIXELS)).lightness, test.shape)
-        fit, level = self._choose(frame, self._search(frame))
+        return Frame(_halved_towards(test, min(wanted, _AMPLE_FRAME_PIXELS)).lightness, test.shape)
+
+    def register(self, test: Picture, *, transform: str = "auto", frame: Frame | None = None) -> Registration:
+        """Where the print lies in `test`. Raises `InputError` if it is not there, or is mirrored.
+
+        `frame` is what `frame_of` gave for the test, if the caller has it already.
+        """
+        frame = frame or self.frame_of(test)
+        fit, level = self._choose(frame, self._search(test, frame))
         fit, transform = self._simplify(frame, level, fit, transform)
         residual = None if level is self._levels[0] and level.pixel > 1 else fit.residual_px
         is_rough = transform != "exact" and level is not self._levels[-1]
         warnings = [_ROUGH_WARNING] if is_rough else []
-        return Registration(fit.matrix, self.shape, transform, residual, fit.agreement, warnings)
+        if self._has_another(frame, fit):
+            x, y = project(fit.matrix, corners(self.shape).mean(axis=0))
+            warnings.append(
+                f"holds two or more prints of the picture, and only the one around x = {x:.0f}, y = {y:.0f} "
+                "is measured. Crop each into a file of its own"
+            )
+        return Registration(
+            fit.matrix, self.shape, transform, residual, fit.agreement, warnings, fit.mismatch
+        )
+
+    def _has_another(self, frame: Frame, found: Fit) -> bool:
+        """Whether the rest of the frame holds a second print."""
+        rest = frame_without(frame, found.matrix, self.shape)
+        if rest is None:
+            return False
+        least = max(
+            _CERTAIN - 0.05, self._levels[0].refine(frame, found.matrix, "affine", 1).agreement - 0.12
+        )
+        scale = magnification(found.matrix, self.shape)
+        for placements in template_placements(self._thumbnail, self.shape, rest, likely_scale=scale):
+            for fit in self._tried(rest, placements, []):
+                if fit.agreement > least and self._holds_detail(rest, fit):
+                    return True
+        return False
+
+    def _holds_detail(self, frame: Frame, fit: Fit) -> bool:
+        return all(
+            level.refine(frame, fit.matrix, "homography", 4).agreement > _ACCEPTED - 0.1
+            for level in self._levels[1:2]
+        )
+
+    def _has_moved(self, frame: Frame, matrix: np.ndarray) -> bool:
+        """Whether a frame of the picture's size lies off its pixels, as far as the thumbnail can tell.
+
+        Reduced just as the thumbnail was, a frame in its place differs from it by no interpolation, so a
+        few hundredths of the thumbnail's pixel show.
+        """
+        level = self._levels[0]
+        size = np.multiply(level.size, 3) if frame.shape == self.shape else np.multiply(level.size[::-1], 3)
+        fit = level.refine(
+            Frame(reduce(frame.at_least(1)[0], tuple(size)), frame.shape), matrix, "similarity", 1
+        )
+        moved = np.linalg.norm(
+            project(fit.matrix, corners(self.shape)) - project(matrix, corners(self.shape)), axis=1
+        )
+        doubt_px = min(_MOVE_TO_RESIDUAL * fit.residual_px, _SURE_MOVE * level.pixel)
+        return bool(moved.mean() > max(_LEAST_MOVE_PX, doubt_px))
 
     def _simplify(self, frame: Frame, level: Level, full: Fit, transform: str) -> tuple[Fit, str]:
         """The homography in the wanted model, and that model's name. `auto` takes the simplest that fits."""
@@ -129,7 +204,9 @@ class Finder:
         if sorted(self.shape) == sorted(frame.shape):
             is_noisy = full.residual_px > _NOISY_RESIDUAL * level.pixel
             for matrix in _filling_placements(self.shape, frame.shape):
-                if will_do(matrix, _NOISY_MISFIT_RATIO if is_noisy else _NEGLIGIBLE_MISFIT_RATIO):
+                if will_do(matrix, _NOISY_MISFIT_RATIO if is_noisy else _NEGLIGIBLE_MISFIT_RATIO) and not (
+                    self._lab is None and self._has_moved(frame, matrix)
+                ):
                     return replace(full, matrix=matrix), "exact"
         if transform == "auto":
             is_affine = will_do(_nearest(full.matrix, self.shape, "affine"), _NEGLIGIBLE_MISFIT_RATIO)
@@ -141,18 +218,21 @@ class Finder:
             raise InputError(f"does not fit the {transform} model", advice="Use --transform homography.")
         return fit, transform
 
-    def _search(self, frame: Frame) -> list[Fit]:
+    def _search(self, test: Picture, frame: Frame) -> list[Fit]:
         """The distinct placements that match the thumbnail about as well as the best one, best first."""
         fits: list[Fit] = []
-        for placements in self._placements(frame):
-            rough = [self._rough.refine(frame, matrix, "affine", 5) for matrix in placements]
-            enough = max([0.55, *(fit.agreement - 2 * _RIVAL_MARGIN for fit in rough)])
-            for start in (fit.matrix for fit in rough if fit.agreement >= enough):
-                if self._is_new(start, fits):
-                    fits.append(self._levels[0].refine(frame, start, "homography", 12))
-            fits = [fit for fit in fits if fit.agreement >= _ACCEPTED and self._is_large_enough(fit)]
+        for batch, placements in enumerate(self._placements(frame)):
+            fits = self._tried(frame, placements, fits)
+            if not batch and not any(
+                fit.agreement >= _BEYOND_DOUBT and not is_mirrored(fit.matrix, self.shape) for fit in fits
+            ):
+                fits = self._tried(frame, outline_placements(test, self.shape), fits)
+            if not fits and (fit := self._proved_by_detail(frame, placements[: 1 if batch else 4])):
+                return [fit]
             if any(fit.agreement >= _CERTAIN for fit in fits):
                 break
+        if self._is_whole and all(fit.agreement < _CERTAIN for fit in fits):
+            fits = self._by_the_middle(test, frame) or fits
         if not fits:
             raise InputError(
                 "does not show a print of the original",
@@ -165,6 +245,44 @@ class Finder:
             ):
                 rivals.append(fit)
         return rivals[:4]
+
+    def _tried(self, frame: Frame, placements: list[np.ndarray], fits: list[Fit]) -> list[Fit]:
+        """The fits so far, and those to the thumbnail that the placements lead to."""
+        rough = [self._rough.refine(frame, matrix, "affine", 5) for matrix in placements]
+        enough = max([0.55, *(fit.agreement - 2 * _RIVAL_MARGIN for fit in rough)])
+        for start in (fit.matrix for fit in rough if fit.agreement >= enough):
+            if self._is_new(start, fits):
+                fits = [*fits, self._levels[0].refine(frame, start, "homography", 12)]
+        return [fit for fit in fits if fit.agreement >= _ACCEPTED and self._is_large_enough(fit)]
+
+    def _by_the_middle(self, test: Picture, frame: Frame) -> list[Fit]:
+        """The edge of a trimmed print against the lid can outweigh the picture, so its middle is sought."""
+        top, left = (round(_OUTER_SHARE * side) for side in self._thumbnail.shape)
+        middle = self._thumbnail[top:-top, left:-left]
+        shape = scaled_shape(middle.shape, self._levels[0].pixel)
+        to_middle = rescaling(middle.shape, shape) @ translation(-left, -top)
+        to_middle = to_middle @ rescaling(self.shape, self._thumbnail.shape)
+        try:
+            finder = Finder(shape, middle)
+            finder._is_whole = False
+            fits = finder._search(test, frame)
+        except InputError:
+            return []
+        return [
+            replace(fit, matrix=fit.matrix @ to_middle) for fit in fits if fit.agreement > _CERTAIN + 0.05
+        ]
+
+    def _proved_by_detail(self, frame: Frame, placements: list[np.ndarray]) -> Fit | None:
+        """Heavy mottle or a large cover spoils the thumbnail, but no other picture has the finer detail."""
+        for matrix in placements if self._levels[1:] else ():
+            for level in self._levels[1:]:
+                fit = level.refine(frame, matrix, "homography", 6 if level is self._levels[1] else 2)
+                if fit.agreement < _PROOF_IN_DETAIL or not self._is_large_enough(fit):
+                    break
+                matrix = fit.matrix
+            else:
+                return fit
+        return None
 
     def _placements(self, frame: Frame) -> Iterator[list[np.ndarray]]:
         """Batches of rough placements, the likeliest first."""

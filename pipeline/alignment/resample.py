@@ -14,6 +14,7 @@ from pipeline.alignment.geometry import (
     jacobian,
     pixel_positions,
     project,
+    rescaling,
     translation,
 )
 from rig.errors import InputError
@@ -83,6 +84,20 @@ def resample(
 
     thread_map(fill, [(top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)])
     return lab
+
+
+def shift_on_grid(displacement: np.ndarray, shape: Shape, region: Region, size: Shape) -> np.ndarray:
+    """A displacement over an original of `shape`, on a grid of `size` over a region of it, in its pixels."""
+    rows, columns = region
+    spanned = rows.stop - rows.start, columns.stop - columns.start
+    to_field = rescaling(shape, displacement.shape) @ translation(columns.start, rows.start)
+    return cv2.warpAffine(
+        displacement * np.float32(np.divide(size, spanned)[::-1]),
+        (to_field @ rescaling(size, spanned))[:2],
+        size[::-1],
+        flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
 
 
 def _doubled(image: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Rough placements of a picture in a frame, as matrices from the picture's pixels to the frame's."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from pipeline.alignment.geometry import (
     Shape,
+    corners,
+    magnification,
     mirroring,
     project,
     quarter_turn,
@@ -22,6 +25,7 @@ _TEMPLATE_PIXELS = 600
 # The print's side as a share of the largest that would fit in the frame.
 _SMALLEST_PRINT, _LARGEST_PRINT = 0.18, 1.3
 _PLACEMENTS_PER_SKEW = 5
+_PROMISING = 0.55
 
 _KEYPOINT_PIXELS = 300_000
 _MAX_KEYPOINTS = 1500
@@ -32,10 +36,14 @@ _INLIER_SHARE_OF_SIDE = 0.7 / 150
 _MIN_INLIERS = 8
 
 
-def template_placements(thumbnail: np.ndarray, shape: Shape, frame: Frame) -> Iterator[list[np.ndarray]]:
+def template_placements(
+    thumbnail: np.ndarray, shape: Shape, frame: Frame, *, likely_scale: float | None = None
+) -> Iterator[list[np.ndarray]]:
     """Correlates a thumbnail with the frame at every size, right-angle turn and mirroring.
 
-    Yields the best few placements for one skew after another, the smallest skew first.
+    Yields the best few placements for one skew after another, the smallest skew first. With a
+    `likely_scale`, in the frame's pixels to the picture's, a skewed print is sought at that size alone, and
+    poor matches are left out.
     """
     template = reduce(thumbnail, shape_within(thumbnail.shape, _TEMPLATE_PIXELS))
     poses = list(_poses(template, rescaling(shape, template.shape)))
@@ -50,12 +58,33 @@ def template_placements(thumbnail: np.ndarray, shape: Shape, frame: Frame) -> It
     for skew_deg in [0, *(sign * skew for skew in skews[1:] for sign in (1, -1))][:-1]:
         turned, to_turned = _turned(small, skew_deg)
         found = []
-        for size in sizes:
+        for size in (
+            sizes if likely_scale is None or not skew_deg else [likely_scale * shape[1] / template.shape[1]]
+        ):
             scaled = reduce(turned, scaled_shape(turned.shape, frame.shape[0] / len(small) / size))
             to_frame = np.linalg.inv(rescaling(turned.shape, scaled.shape) @ to_turned @ to_small)
             found += [(score, to_frame @ matrix) for score, matrix in _peaks(scaled, poses)]
         found.sort(key=lambda peak: -peak[0])
-        yield _distinct([matrix for _, matrix in found], shape)
+        yield _distinct([matrix for score, matrix in found if not likely_scale or score > _PROMISING], shape)
+
+
+def frame_without(frame: Frame, matrix: np.ndarray, shape: Shape) -> Frame | None:
+    """A reduced frame with this print painted out, or None if too little detail is left for another."""
+    image, to_image = frame.at_least(
+        1.5 * math.sqrt(_TEMPLATE_PIXELS * 20 / math.prod(shape)) / magnification(matrix, shape)
+    )
+    outline = project(to_image @ matrix, corners(shape))
+    is_print = cv2.fillConvexPoly(np.zeros(image.shape, np.uint8), np.rint(outline).astype(np.int32), 1)
+    is_rest = cv2.dilate(is_print, None, iterations=2) == 0
+    # A second print is at least half as long, and needs that much room in one piece.
+    room = cv2.distanceTransform(np.pad(is_rest, 1).astype(np.uint8), cv2.DIST_L2, 3).max()
+    if 2 * room < 0.45 * min(shape) * magnification(to_image @ matrix, shape):
+        return None
+    detail = abs(cv2.blur(image, (3, 3)) - cv2.blur(image, (9, 9)))
+    is_detailed = detail > 0.5 * np.percentile(detail[is_print > 0], 80)
+    if (is_detailed & is_rest).sum() < 0.1 * (is_detailed & ~is_rest).sum():
+        return None
+    return Frame(np.where(is_rest, image, np.median(image[is_rest])), frame.shape)
 
 
 def _poses(template: np.ndarray, matrix: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.alignment.cockle import Cockle, local_contrast
 from pipeline.alignment.geometry import pixel_positions, rescaling, scaled_shape, translation
+from pipeline.alignment.patching import resized_mask
 from pipeline.alignment.refine import reduce
 from pipeline.alignment.resample import Region, descreen, descreening_sigma, resample
 from rig.errors import InputError
@@ -59,14 +60,15 @@ class Grid:
         return resample(frame, to_frame, shape, sigma_px=self.sigma_px, shift=shift)
 
 
-def local_shift(expected: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """The smooth (x, y) displacement of each pixel of one lightness image in another."""
+def local_shift(expected: np.ndarray, seen: np.ndarray, hidden: np.ndarray | None = None) -> np.ndarray:
+    """The smooth (x, y) displacement of each pixel of one lightness image in another, less what is hidden."""
     cockle = Cockle(expected.shape)
     for reduction in _REDUCTIONS:
         shape = scaled_shape(expected.shape, 1 / reduction)
         if min(shape) >= _LEAST_REDUCED_PX and math.prod(shape) <= _MOST_REDUCED_PIXELS:
             moved = _displaced(reduce(seen, shape), reduce(cockle.field(), shape) / reduction)
-            cockle.improve(local_contrast(reduce(expected, shape)), local_contrast(moved))
+            counted = None if hidden is None else ~resized_mask(hidden, shape)
+            cockle.improve(local_contrast(reduce(expected, shape)), local_contrast(moved), counted)
     return cockle.field()
 
 

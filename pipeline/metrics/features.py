@@ -62,6 +62,7 @@ class Features(BaseModel):
     width_mm: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     thumbnail: Thumbnail
     metrics: dict[str, MetricFeatures]
+    page_width_mm: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
 
 
 def write_features(path: Path | str, features: Features) -> None:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pipeline.alignment.patching import resized_mask
 from pipeline.metrics.metric import Metric, Score
 from pipeline.metrics.original import Original
 from pipeline.metrics.pair import Pair
@@ -54,6 +57,8 @@ class Measurement:
                 "local_shift_px": self.pair.local_shift_px,
                 "agreement": found.agreement,
             }
+            if (survey := self.pair.survey) is not None:
+                document["registration"] |= survey.figures()
         if self.pair.viewing:
             document["viewing"] = self.pair.viewing
         return document
@@ -101,4 +106,7 @@ def _score(metric: Metric, pair: Pair) -> Score:
     score.value = float(score.value)
     if not math.isfinite(score.value):
         raise InputError(f"{metric.name} is undefined for these images")
+    if score.map is not None and pair.found is not None and pair.hidden is not None:
+        hidden = pair.hidden if metric.needs == "features" else pair.hidden[pair.covered]
+        score.map = np.where(resized_mask(hidden, score.map.shape), 0, score.map)
     return score

@@ -46,14 +46,16 @@ def _copy(error: InputError) -> InputError:
 
 class Original:
     def __init__(self, source: Picture | Features, settings: Settings | None = None) -> None:
-        self._source = source
+        self._source = source = source.with_square_pixels() if isinstance(source, Picture) else source
         self.settings = settings or Settings()
         self.memo = Memo()
         self.dpi = source.dpi
         self.has_pixels = isinstance(source, Picture)
         if isinstance(source, Picture):
             self.shape, self.width_mm, self.warnings = source.shape, self.settings.width_mm, source.warnings
+            self.page_width_mm = source.size_mm[0] if source.size_mm else None
         else:
+            self.page_width_mm = source.page_width_mm
             self.shape, self.warnings = (source.rows, source.columns), []
             self.width_mm = self.settings.width_mm or source.width_mm
 
@@ -131,6 +133,7 @@ class Original:
             columns=self.shape[1],
             dpi=self.dpi,
             width_mm=self.width_mm,
+            page_width_mm=self.page_width_mm,
             thumbnail=Thumbnail.of(make_thumbnail(self.picture.lightness)),
             metrics=metrics,
         )

@@ -37,7 +37,8 @@ def describe_color_contrast(original: Picture, options: Options) -> dict[str, An
 
 def color_contrast(pair: Pair, options: Options) -> Score:
     axes = np.array(pair.features("color_contrast")["axes"], float)
-    deviations = axis_deviations(pair.cropped.lab[pair.covered], axes)
+    hidden = None if pair.hidden is None else pair.hidden[pair.covered]
+    deviations = axis_deviations(pair.cropped.lab[pair.covered], axes, hidden)
     return Score(float(np.linalg.norm(deviations)), details={"deviations": deviations.tolist()})
 
 
@@ -90,7 +91,7 @@ def _inked(original: Picture, options: Options) -> np.ndarray:
 def _statistics(pair: Pair, block_px: int) -> BlockStatistics:
     return pair.memo(
         ("block statistics", block_px),
-        lambda: block_statistics(pair.cropped.lab[..., 0], block_px, pair.covered),
+        lambda: block_statistics(pair.cropped.lab[..., 0], block_px, pair.covered, pair.hidden),
     )
 
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 from scipy import fft
 
@@ -73,9 +74,14 @@ def ggd_shape(mean_magnitude: np.ndarray, mean_square: np.ndarray) -> np.ndarray
 
 
 def block_statistics(
-    lightness: np.ndarray, block_px: int, covered: tuple[slice, slice] = np.s_[:, :]
+    lightness: np.ndarray,
+    block_px: int,
+    covered: tuple[slice, slice] = np.s_[:, :],
+    hidden: np.ndarray | None = None,
 ) -> BlockStatistics:
-    """From the `covered` rows and columns alone."""
+    """From the `covered` rows and columns alone, less the `hidden` pixels and their neighbours."""
+    if hidden is not None:
+        hidden = cv2.dilate(hidden.view(np.uint8), np.ones((2 * _CREASE_PX + 1,) * 2, np.uint8))
     grid = block_grid(lightness.shape, block_px)
     per_piece = [math.ceil(count / math.ceil(count * block_px / _PIECE_SIDE_PX)) for count in grid]
     size = [2 * fft.next_fast_len(count * block_px // 2 + _OVERLAP_PX, real=True) for count in per_piece]
@@ -95,6 +101,8 @@ def block_statistics(
         fine = fine[:, _OVERLAP_PX:, _OVERLAP_PX:][:, :rows, :columns]
         coarse = coarse[:, _OVERLAP_PX // 2 :, _OVERLAP_PX // 2 :][:, : rows // 2, : columns // 2]
         weights = np.outer(counted[0][top:][:rows], counted[1][left:][:columns])
+        if hidden is not None:
+            weights *= 1 - hidden[top:, left:][:rows, :columns]
         share[place] = block_means(weights, block_px)
         energy[place] = _weighted_means(np.einsum("kij,kij->ij", fine, fine), weights, block_px) / len(fine)
         moments = _weighted_means(np.stack([np.abs(coarse), coarse**2]), weights[::2, ::2], block_px // 2)

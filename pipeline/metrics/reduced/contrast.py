@@ -30,14 +30,17 @@ def _principal_axis(colours: np.ndarray) -> np.ndarray | None:
     return axis * np.sign(axis[np.abs(axis).argmax()]) if variances[-1] > _MIN_VARIANCE else None
 
 
-def axis_deviations(lab: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """The standard deviation of all pixels along each axis. Equation 11 is the length of this vector."""
+def axis_deviations(lab: np.ndarray, axes: np.ndarray, hidden: np.ndarray | None = None) -> np.ndarray:
+    """The standard deviation of the pixels along each axis. Equation 11 is the length of this vector."""
     directions = axes.astype(np.float32)
     middle = directions @ lab[0, 0]
 
     def sums(start: int, stop: int) -> np.ndarray:
         along = (directions @ lab[start:stop].reshape(-1, 3).T - middle[:, None]).astype(np.float64)
+        if hidden is not None:
+            along = along[:, ~hidden[start:stop].ravel()]
         return np.stack([along.sum(axis=1), np.einsum("ij,ij->i", along, along)])
 
-    mean, mean_square = np.sum(map_bands(sums, len(lab)), axis=0) / (lab.shape[0] * lab.shape[1])
+    count = lab.shape[0] * lab.shape[1] - (0 if hidden is None else hidden.sum())
+    mean, mean_square = np.sum(map_bands(sums, len(lab)), axis=0) / count
     return np.sqrt(np.maximum(mean_square - mean**2, 0))

@@ -41,7 +41,7 @@ METRICS = (
     ),
     Metric(
         name="sharpness",
-        title="Blur (Nuutinen)",
+        title="Unsharpness",
         summary="Shape of mid-frequency detail in the sharpest blocks; grain raises it too",
         unit="β",
         better="lower",

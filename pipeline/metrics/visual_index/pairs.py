@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.alignment.geometry import rescaling, translation
-from pipeline.alignment.resample import resample
 from pipeline.metrics.blind.noise import immerkaer
 from pipeline.metrics.metric import Options, Score
 from pipeline.metrics.pair import Pair
@@ -28,8 +26,7 @@ def _at_150_dpi(pair: Pair) -> np.ndarray:
         check_limit(height * width, MAX_PIXELS, "pixels at 150 dpi")
         if pair.registration.scale * pair.pixels_per_mm < 0.95 * _PIXELS_PER_MM:
             pair.warnings.append("has less than 150 dpi, so its noise at 150 dpi is understated")
-        matrix = pair.registration.matrix @ translation(columns.start, rows.start)
-        return resample(pair.test, matrix @ rescaling((height, width), covered), (height, width))
+        return pair.sampled((height, width))
 
     return pair.memo("150 dpi", make)
 
@@ -69,6 +66,8 @@ def color_difference(pair: Pair, options: Options) -> Score:
             for own, seen in zip(square, pair.covered, strict=True)
         ):
             raise InputError(f"the test colour {name!r} lies at the picture's rim or outside the frame")
+        if pair.hidden is not None and pair.hidden[square].any():
+            raise InputError(f"the test colour {name!r} is hidden", advice="Capture it with nothing on it.")
         differences[name] = float(
             attributes.hue_difference(np.array(spot["ab"]), _mean_ab(pair.cropped, x, y))
         )

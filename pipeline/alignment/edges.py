@@ -1,0 +1,151 @@
+"""The straight edges of a sheet that ends inside the picture: a trimmed or borderless print."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pipeline.alignment.likeness import Likeness
+from pipeline.alignment.overlay import distance
+
+_DEEPEST = 0.45
+_SEGMENTS = 24
+_STEEPEST_DEG = 12.0
+# Of the pixels beyond an edge that tell the print from its surround, this share must be surround.
+_PURITY = 0.8
+_LEAST_FOREIGN = 0.2
+# In blank paper, an edge shows as a step or a shadow of this many L*, and stands out from all other lines.
+_FAINT_STEP, _FAINT_STANDS_OUT = 0.7, 3.0
+_BLANK_LIGHTNESS, _FLAT = 88.0, 1.0
+_SHADOW_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Edge:
+    side: int
+    """The quarter turns of `np.rot90` that bring it to the top: top, right, bottom, left."""
+    depths: np.ndarray
+    """For each pixel along the turned side, how many of the grid's pixels are not print."""
+
+
+def find_edges(likeness: Likeness, rim_px: float) -> list[Edge]:
+    """The edges that lie further in than `rim_px`."""
+    edges = []
+    # A soft print, or a soft capture, draws its own margin into the picture.
+    harmless = max(rim_px, 1.0, 0.5 + 2 * likeness.blur_px)
+    reach = round(2 + likeness.blur_px + likeness.original_pixel)
+    for side in range(4):
+        strip = likeness.along(side, _DEEPEST)
+        depths = _foreign_edge(strip, harmless)
+        if depths is None or not _is_unforeseen(strip, depths, reach):
+            depths = _faint_edge(strip, harmless, reach)
+        if depths is not None:
+            edges.append(Edge(side, depths + _shadow_px(strip, depths)))
+    return edges
+
+
+def _foreign_edge(strip: Likeness, harmless: float) -> np.ndarray | None:
+    """The line that best parts what is foreign from what is print. Ink in the lid's colour says nothing."""
+    seen, foreign, valid, columns = strip.seen, strip.foreign, strip.valid, strip.valid.shape[1]
+    first = np.maximum(valid.argmax(axis=0), int(harmless)).clip(0, len(foreign) - 1), np.arange(columns)
+    if foreign[first].mean() < _LEAST_FOREIGN:
+        return None
+    outermost = seen[first][foreign[first]]
+    surround = np.median(outermost, axis=0)
+    scatter = float(np.median(distance(outermost - surround)))
+    is_alike = distance(seen - surround) < max(strip.tolerance, 3 * scatter)
+    if strip.original_pixel:
+        foreign = foreign & is_alike
+    is_print = valid & ~foreign & ~is_alike
+    for_it, against = (_segments(mask.astype(np.float32)).cumsum(axis=0) for mask in (foreign, is_print))
+    lines = _lines(foreign.shape)
+    gain, loss = (_along(np.vstack([0 * sums[0], sums]), lines).sum(axis=-1) for sums in (for_it, against))
+    best = np.unravel_index((gain - loss - 1e-3 * np.ptp(lines, axis=-1)).argmax(), gain.shape)
+    depths = _depths(lines[best], columns)
+    beyond = _along(_segments(valid.astype(np.float32)).cumsum(axis=0), lines[best] - 1) @ (lines[best] > 0.5)
+    is_plain = gain[best] > max(_PURITY * (gain[best] + loss[best]), _LEAST_FOREIGN * beyond)
+    return depths if is_plain and depths.max() > harmless + 0.5 else None
+
+
+def _is_unforeseen(strip: Likeness, depths: np.ndarray, reach: int) -> bool:
+    """Whether the line is a step that the original lacks. A shadow is no step, and a colour bar has its own."""
+    original, residual, foreign = strip.original, strip.seen - strip.expected, strip.foreign
+    columns = np.arange(len(depths))
+    beyond, within = (
+        (np.rint(depths + offset).astype(int).clip(0, len(foreign) - 1), columns)
+        for offset in (-reach, reach)
+    )
+    is_telling = foreign[np.rint(depths - 1).astype(int).clip(0, len(foreign) - 1), columns] & (depths > 0)
+    if not is_telling.any():
+        return False
+    step, own, misfit = (
+        distance(difference[is_telling])
+        for difference in (
+            residual[beyond] - residual[within],
+            original[beyond] - original[within],
+            residual[beyond],
+        )
+    )
+    return bool(np.mean((step > 0.5 * misfit) & (own < 0.7 * step)) > 0.4)
+
+
+def _faint_edge(strip: Likeness, harmless: float, reach: int) -> np.ndarray | None:
+    """White paper on a white lid ends in no more than a line, with no ink beyond it."""
+    expected, seen = (np.ascontiguousarray(lab[..., 0]) for lab in (strip.expected, strip.seen))
+    near = np.ones((2 * reach + 1,) * 2, np.uint8)
+    is_blank = (cv2.morphologyEx(expected, cv2.MORPH_GRADIENT, near) < _FLAT) & (
+        strip.original[..., 0] > _BLANK_LIGHTNESS
+    )
+    if is_blank.mean(axis=1).max() < 0.5:
+        return None
+    steps, lines = np.zeros_like(seen), _lines(seen.shape)
+    steps[1:-1] = (seen[2:] - seen[:-2]) * (strip.valid[2:] & strip.valid[:-2] & is_blank[1:-1])
+    strength = abs(np.median(_along(_segments(steps), lines), axis=-1))
+    strength[lines.mean(axis=-1) < harmless + 1] = 0
+    is_ink = (
+        (strip.original[..., 0] < _BLANK_LIGHTNESS) & (seen < np.median(seen[is_blank]) - 10) & strip.valid
+    )
+    ink_beyond = _along(_segments(is_ink.astype(np.float32)).cumsum(axis=0), lines - 3).sum(axis=-1)
+    is_possible = ink_beyond < 0.01 * _SEGMENTS * lines.mean(axis=-1)
+    slope, depth = np.unravel_index((strength * is_possible).argmax(), strength.shape)
+    strong = np.flatnonzero(strength[slope] > max(_FAINT_STEP, strength[slope, depth] / _FAINT_STANDS_OUT))
+    # An edge and its shadow are one group of lines, and bands repeat.
+    if depth not in strong or np.ptp(strong) > 4 + _SHADOW_SHARE * seen.shape[1]:
+        return None
+    return _depths(lines[slope, strong[-1]], seen.shape[1]) + 1
+
+
+def _shadow_px(strip: Likeness, depths: np.ndarray) -> int:
+    """How much further in the sheet stays darker or lighter than it should, along most of the edge."""
+    residual = strip.seen[..., 0] - strip.expected[..., 0]
+    reach = max(3, round(_SHADOW_SHARE * len(depths)))
+    columns = np.flatnonzero(depths > 0)
+    rows = (np.ceil(depths[columns]).astype(int) + np.arange(2 * reach)[:, None]).clip(0, len(residual) - 1)
+    profile = np.median(residual[rows, columns], axis=1)
+    further = profile[reach:]
+    is_off = abs(profile[:reach] - np.median(further)) > max(
+        0.5, min(3 * np.ptp(further), strip.tolerance / 3)
+    )
+    return reach if is_off.all() else int(is_off.argmin())
+
+
+def _segments(plane: np.ndarray) -> np.ndarray:
+    return cv2.resize(plane, (_SEGMENTS, len(plane)), interpolation=cv2.INTER_AREA)
+
+
+def _lines(shape: tuple[int, ...]) -> np.ndarray:
+    """Slopes × depths in the middle × segments: each line's depth in each segment."""
+    rows, columns = shape[:2]
+    most = round(math.tan(math.radians(_STEEPEST_DEG)) * columns / 2)
+    along = np.linspace(-1, 1, 2 * _SEGMENTS + 1)[1::2]
+    rises = np.arange(-most, most + 1)[:, None, None] * along
+    return (np.arange(rows)[:, None] + rises).astype(np.float32)
+
+
+def _along(table: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    return table[np.rint(lines).astype(int).clip(0, len(table) - 1), np.arange(_SEGMENTS)]
+
+
+def _depths(line: np.ndarray, columns: int) -> np.ndarray:
+    return line.mean() + (line[-1] - line[0]) * _SEGMENTS / (_SEGMENTS - 1) * np.linspace(-0.5, 0.5, columns)
