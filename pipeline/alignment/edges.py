@@ -69,7 +69,7 @@ def _foreign_edge(strip: Likeness, harmless: float) -> np.ndarray | None:
 
 
 def _is_unforeseen(strip: Likeness, depths: np.ndarray, reach: int) -> bool:
-    """Whether the line is a step that the original lacks. A shadow is no step, and a colour bar has its own."""
+    """Whether the line is a step that the original lacks. A shadow is none, and a colour bar has one."""
     original, residual, foreign = strip.original, strip.seen - strip.expected, strip.foreign
     columns = np.arange(len(depths))
     beyond, within = (

@@ -1,4 +1,4 @@
-"""After the registration: which part of a capture is the print, how it is bent, and whether it is this page."""
+"""After the registration: which part of a capture is the print, how it is bent, and what remains."""
 
 from dataclasses import replace
 from functools import cached_property

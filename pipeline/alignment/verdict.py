@@ -28,8 +28,9 @@ def judge(survey: Survey) -> list[str]:
         )
     if is_many(census.displaced, _DISPLACED):
         warnings.append(
-            f"after registration {census.displaced:.0%} of the picture's detail is still out of place, by about "
-            f"{census.displaced_px / pixels_per_mm:.1f} mm, and metrics count that as damage. Flatten the sheet"
+            f"after registration {census.displaced:.0%} of the picture's detail is still out of place, "
+            f"by about {census.displaced_px / pixels_per_mm:.1f} mm, and metrics count that as damage. "
+            "Flatten the sheet"
         )
     elif is_many(census.changed, _DOUBTFUL):
         warnings.append(
@@ -44,12 +45,13 @@ def judge(survey: Survey) -> list[str]:
         )
         farthest_mm = survey.bending_px / pixels_per_mm
         warnings.append(
-            f"parts of the print are {farthest_mm:.1f} mm out of place (a curled sheet, or uneven feed). {advice}"
+            f"parts of the print are {farthest_mm:.1f} mm out of place (a curled sheet, or uneven feed). "
+            + advice
         )
     if sheet.edges and sheet.cut_share >= _NOTABLE_CUT:
         warnings.append(
-            f"the sheet ends inside the picture (a trimmed or borderless print), so the {sheet.cut_share:.0%} "
-            "beyond its edge is left out"
+            f"the sheet ends inside the picture (a trimmed or borderless print), so the "
+            f"{sheet.cut_share:.0%} beyond its edge is left out"
         )
     if sheet.covers.any():
         warnings.append(

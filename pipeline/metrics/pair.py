@@ -294,7 +294,8 @@ class Pair:
         width_mm, known_from = self._width()
         if known_from == _ASSUMED:
             self.warnings.append(
-                f"the print's long side is taken as {_ASSUMED_LONG_SIDE_MM:g} mm. Give its size with --width-mm"
+                f"the print's long side is taken as {_ASSUMED_LONG_SIDE_MM:g} mm. "
+                "Give its size with --width-mm"
             )
         return width_mm, known_from
 

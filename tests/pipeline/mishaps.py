@@ -108,7 +108,7 @@ class Proof:
         return self._with(np.where(mask[..., None], thing, self.rgb * (1 - 0.5 * shadow))), mask
 
     def scanned(self, *, margin_mm=6.0, cuts=(0, 0, 0, 0), skew=0.0, lid="white", turn_deg=1.2, bend=None):
-        """On a scanner's glass. A sheet with `cuts` (top, right, bottom, left, as shares) has no margin there.
+        """On a scanner's glass. `cuts` (top, right, bottom, left) take the margin and a share of the picture.
 
         `skew` deepens the top cut to the right. `bend` gives the (x, y) shift for x and y on 0-1.
         """
