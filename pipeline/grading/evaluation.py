@@ -74,7 +74,7 @@ def _run_night(study: LoadedStudy, out: Path, runner: Runner, accept: bool, prog
         if frozen is not None and night.scale != frozen:
             night.scale.provenance = provenance
             night.scale.save(out / RANGES_NAME)
-        evaluation, certificates = night.evaluation, issue_certificates(out, night)
+        evaluation, certificates = night.evaluation, issue_certificates(out, night, cache)
         evaluation.certificates = [certificate.summary for certificate in certificates]
         evaluation.write_tables(out)
         write_study_report(out / REPORT_NAME, night, certificates, cache)

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from statistics import fmean
 
 from pipeline.grading.nightly.captures import Batch, Capture, distinct, readings_of
 from pipeline.grading.nightly.trends import Trend
@@ -32,7 +31,7 @@ def estimate(study: LoadedStudy, sheets: Sequence[Capture], name: str) -> Estima
         low = max(low, 0)  # An amount of a fault is never negative.
     squares = [each.uncertainty**2 for each in readings if each.uncertainty is not None]
     at_least = any(each.is_lower_bound(name) for each in sheets)
-    return Estimate(mean, low, high, math.sqrt(fmean(squares)) if squares else None, at_least)
+    return Estimate(mean, low, high, math.sqrt(sum(squares) / len(squares)) if squares else None, at_least)
 
 
 def mean_losses(sheets: Sequence[Capture]) -> dict[str, float]:

@@ -29,6 +29,8 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # A template is compiled for one run, and folding constants doubles that time.
+        auto_reload=False,
     )
     environment.filters |= {"fixed": fixed, "sentence": sentence}
     return environment

@@ -55,11 +55,12 @@ class Cache:
         query = "DELETE FROM entries WHERE key >= ?1 AND key < ?1 || '~'"
         self._connection.executemany(query, ((prefix,) for prefix in prefixes))
 
-    def put(self, entries: Mapping[str, object]) -> None:
-        """All or none, and on disk on return: this is what a killed run resumes from."""
+    def put(self, entries: Mapping[str, object], *, is_urgent: bool = True) -> None:
+        """All or none. Urgent ones are on disk on return: they are what a killed run resumes from."""
         rows = [(key, to_json(value, indent=None)) for key, value in entries.items()]
-        with self._connection:
-            self._connection.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?)", rows)
+        self._connection.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?)", rows)
+        if is_urgent:
+            self._connection.commit()
 
     def content_hash(self, path: Path) -> str:
         return joined_hash([self._file_hash(file) for file in content_files(path)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.grading.models.losses import LossCurve
 from pipeline.grading.models.model import GradingModel
-from pipeline.grading.statistics.sheet_mean import Reading, by_picture, replicate_variance
+from pipeline.grading.statistics.sheet_mean import Reading, scatter_of
 from pipeline.metrics.registry import find_metric
 
 PRIOR_FREEDOM = 6
@@ -32,7 +32,7 @@ def chart_settings(
     is_control: bool,
 ) -> tuple[float, float, float, float]:
     """The fields of `ChartSettings` for one attribute of a paper whose baseline is `level`."""
-    variance, freedom = replicate_variance(by_picture(first_sheets))
+    *_, variance, freedom = scatter_of(first_sheets)
     prior = math.sqrt(variance)
     point = _LEAST_SHARE_OF_SCALE * abs(model.best - model.worst)
     if name in model.curves:

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.grading.night import Night
+from pipeline.grading.nightly.cache import Cache
 from pipeline.grading.nightly.captures import Batch, Capture, batches_of, distinct
 from pipeline.grading.pages.properties import checked_property, measured_properties, points_lost
 from pipeline.grading.results import CERTIFICATES_NAME, Verdict
-from pipeline.grading.study.config import GRADE
+from pipeline.grading.study.config import GRADE, LoadedStudy
 from pipeline.grading.verdicts import check_sheets, explain, mean_losses, worst
 from pipeline.grading.wording import count
 from pipeline.report.page import render_page
@@ -37,7 +38,7 @@ class Certificate:
         return {key: value for key, value in vars(self).items() if key != "body"}
 
 
-def issue_certificates(out: Path, night: Night) -> list[Certificate]:
+def issue_certificates(out: Path, night: Night, cache: Cache) -> list[Certificate]:
     """Writes and gives those of the lots among the newest sheets. An earlier lot's stays as it was issued."""
     current = []
     for paper in night.evaluation.papers:
@@ -49,7 +50,7 @@ def issue_certificates(out: Path, night: Night) -> list[Certificate]:
             if lot not in paper.lots and path.exists():
                 continue
             if batches := batches_of(lots[lot]):
-                certificate = _certificate(night, paper.paper, lot, batches)
+                certificate = _certificate(night, paper.paper, lot, batches, cache)
                 page = render_page("certificate.html", certificate=certificate)
                 if not path.is_file() or path.read_bytes() != page.encode("utf-8", "backslashreplace"):
                     write_text(path, page)
@@ -64,38 +65,51 @@ def _file_name(paper: str, lot: str) -> str:
     return f"{CERTIFICATES_NAME}/{'_'.join(parts)}.html"
 
 
-def _certificate(night: Night, paper: str, lot: str, batches: Sequence[Batch]) -> Certificate:
-    study, batch = night.study, batches[-1]
-    sheets, checks = (
-        distinct(each for each in batch.sheets if each.values),
-        check_sheets(study, paper, batch.sheets),
-    )
-    verdict, specified = worst(check.verdict for check in checks), study.specified(paper)
-    results = [each.result for each in sheets if each.result]
-    others = [
-        name for name in (GRADE, *study.metrics) if name not in specified and name not in study.only_beside
-    ]
-    sessions = {result.sample.session for result in results}
+def _certificate(night: Night, paper: str, lot: str, batches: Sequence[Batch], cache: Cache) -> Certificate:
+    """From the cache, unless something that it says has changed."""
+    batch = batches[-1]
+    sheets = distinct(each for each in batch.sheets if each.values)
+    sessions = {each.result.sample.session for each in sheets if each.result}
     errors = [night.sessions[each].verification["delta_e00"] for each in sessions if each]
+    facts = {
+        "paper": paper,
+        "lot": lot,
+        "date": batch.date,
+        "is_dated": batch.sheets[0].is_dated,
+        "earlier": sorted({each.date for each in batches} - {batch.date}),
+        "reservations": [*_doubts(night, paper, lot, batch.sheets), *_bench_doubts(night, batch.date)],
+        "verification": max((each["mean"] for each in errors if each), default=None),
+    }
+    study_and_model = [file.sha256 for file in night.evaluation.provenance.inputs[:2]]
+    measured = [(each.picture, each.result and each.result.key, each.values) for each in sheets]
+    key = f"certificate {digest(repr((facts, study_and_model, measured)))}"
+    if not (written := cache.get(key)):
+        written = _written(night.study, sheets, facts)
+        cache.put({key: written}, is_urgent=False)
+    return Certificate(paper, lot, batch.date, written["verdict"], _file_name(paper, lot), written["body"])
+
+
+def _written(study: LoadedStudy, sheets: Sequence[Capture], facts: dict[str, Any]) -> dict[str, Any]:
+    checks = check_sheets(study, facts["paper"], sheets)
+    verdict, left_out = (
+        worst(check.verdict for check in checks),
+        {*study.specified(facts["paper"]), *study.only_beside},
+    )
+    others = [name for name in (GRADE, *study.metrics) if name not in left_out]
     body = render_page(
         "certificate_body.html",
         study=study,
-        paper=paper,
-        lot=lot,
-        batch=batch,
         sheets=sheets,
         pictures=sorted({each.picture for each in sheets}),
-        earlier=sorted({each.date for each in batches} - {batch.date}),
         verdict=verdict,
         reasons=[explain(check, with_lot=False) for check in checks if check.verdict != "pass"],
         properties=[*map(checked_property, checks), *measured_properties(study, sheets, others)],
         losses=points_lost(study, mean_losses(sheets)) if study.model.curves else [],
-        reservations=[*_doubts(night, paper, lot, batch.sheets), *_bench_doubts(night, batch.date)],
-        is_simulated=any(result.facts.get("simulated") for result in results),
-        verification=max((each["mean"] for each in errors if each), default=None),
+        is_simulated=any(each.result.facts.get("simulated") for each in sheets if each.result),
         fingerprint=digest(sorted(each.sha256 for each in sheets)),
+        **facts,
     )
-    return Certificate(paper, lot, batch.date, verdict, _file_name(paper, lot), body)
+    return {"verdict": verdict, "body": body}
 
 
 def _doubts(night: Night, paper: str, lot: str, sheets: Sequence[Capture]) -> Iterator[str]:

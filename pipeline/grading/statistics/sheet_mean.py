@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pipeline.grading.statistics.blocks import CONFIDENCE
@@ -18,21 +18,26 @@ class Reading(NamedTuple):
     """The standard uncertainty that the metric gives for this sheet."""
 
 
-def by_picture(readings: Iterable[Reading]) -> list[list[Reading]]:
+class Scatter(NamedTuple):
+    means: list[float]
+    """Of each picture's sheets."""
+    weights: list[float]
+    """For each picture, one over the number of its sheets."""
+    variance: float
+    """Of sheets that show the same picture."""
+    freedom: int
+
+
+def scatter_of(readings: Sequence[Reading]) -> Scatter:
     groups = defaultdict(list)
-    for reading in readings:
-        groups[reading.picture].append(reading)
-    return list(groups.values())
-
-
-def replicate_variance(groups: Sequence[Sequence[Reading]]) -> tuple[float, int]:
-    """Of sheets that show the same picture, with its degrees of freedom."""
-    squares = 0.0
-    for group in groups:
-        mean = _mean(group)
-        squares += sum((each.value - mean) ** 2 for each in group)
-    freedom = sum(map(len, groups)) - len(groups)
-    return squares / max(freedom, 1), freedom
+    for picture, value, _ in readings:
+        groups[picture].append(value)
+    means = {picture: sum(values) / len(values) for picture, values in groups.items()}
+    freedom = len(readings) - len(groups)
+    variance = (
+        sum((value - means[picture]) ** 2 for picture, value, _ in readings) / freedom if freedom else 0
+    )
+    return Scatter(list(means.values()), [1 / len(values) for values in groups.values()], variance, freedom)
 
 
 def sheet_mean(readings: Sequence[Reading]) -> tuple[float, float | None, float | None]:
@@ -41,21 +46,14 @@ def sheet_mean(readings: Sequence[Reading]) -> tuple[float, float | None, float 
     The variance is the metric's own, plus as much as the replicate sheets scatter beyond that, with Welch and
     Satterthwaite's degrees of freedom. With neither, the pictures' span must serve.
     """
-    groups = by_picture(readings)
-    means = [_mean(group) for group in groups]
-    mean = sum(means) / len(means)
-    # Much of a metric's error belongs to the picture, so replicates do not lessen it.
-    own = sum((each.uncertainty or 0) ** 2 / len(group) for group in groups for each in group)
-    variance, freedom = replicate_variance(groups)
-    scatter = variance * sum(1 / len(group) for group in groups)
-    if not freedom and all(each.uncertainty is None for each in readings):
+    means, weights, variance, freedom = scatter_of(readings)
+    mean, squares = sum(means) / len(means), [u**2 for _, _, u in readings if u is not None]
+    if not freedom and not squares:
         return (mean, min(means), max(means)) if len(means) > 1 else (mean, None, None)
-    factor = COVERAGE_FACTOR
-    if scatter > own:
-        factor = critical_t(CONFIDENCE, float(coarse(freedom * (scatter / (scatter - own)) ** 2)))
-    margin = factor * math.sqrt(max(own, scatter)) / len(groups)
+    # Much of a metric's error belongs to the picture, so replicates do not lessen it.
+    own = sum(squares) / len(squares) / len(means) if squares else 0
+    factor, between = COVERAGE_FACTOR, variance * sum(weights) / len(means) ** 2
+    if between > own:
+        factor = critical_t(CONFIDENCE, float(coarse(freedom * (between / (between - own)) ** 2)))
+    margin = factor * math.sqrt(max(own, between))
     return mean, mean - margin, mean + margin
-
-
-def _mean(group: Sequence[Reading]) -> float:
-    return sum(each.value for each in group) / len(group)
