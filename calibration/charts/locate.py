@@ -14,7 +14,7 @@ from calibration.charts.matching import MIN_PATCHES, Match, match_colours, predi
 from calibration.charts.sampling import Samples, frame_is_hidden, sample_patches
 from calibration.charts.scene import Scene
 from calibration.charts.search import lattices_in, place_chart
-from rig.colorimetry import delta_e00, lab_to_xyz
+from rig.colorimetry import delta_e00, encode_srgb, lab_to_xyz
 from rig.errors import InputError
 
 Status = Literal["ok", "covered", "clipped", "glossy", "out of frame"]
@@ -195,7 +195,13 @@ def _read_chart(
         stray, glaring = _strays(samples, lab, cells, match, stray_delta_e)
         covered, glossy = covered | (stray & ~glaring), glossy | glaring
         _require_half(samples.in_frame & ~covered, "are clear and match the reference")
-    faults = [~samples.in_frame, chart.glossy, samples.clipped, covered, glossy]
+    faults = [
+        ~samples.in_frame,
+        chart.glossy,
+        samples.clipped & ~_is_artwork(scene, chart, samples),
+        covered,
+        glossy,
+    ]
     status = tuple(
         np.select(faults, ["out of frame", "glossy", "clipped", "covered", "glossy"], "ok").tolist()
     )
@@ -209,6 +215,13 @@ def _read_chart(
         status,
         _left_out(chart, status),
     )
+
+
+def _is_artwork(scene: Scene, chart: Chart, samples: Samples) -> np.bool_:
+    """Whether this is the file that the chart is printed from, in which full scale is a true value."""
+    if scene.encoded_white is None or chart.device_rgb is None:
+        return np.False_
+    return np.all(np.abs(encode_srgb(samples.rgb) - chart.device_rgb) < 0.5 / 255)
 
 
 def _require_half(good: np.ndarray, what: str) -> None:
@@ -260,7 +273,10 @@ def _left_out(chart: Chart, status: tuple[Status, ...]) -> list[str]:
     }
     warnings = []
     for fault, cause in causes.items():
-        if names := [name for name, state in zip(chart.names, status, strict=True) if state == fault]:
+        # The patches that a layout lists as glossy are left out of every capture, which is no news.
+        if names := [
+            chart.names[place] for place in np.flatnonzero((np.array(status) == fault) & ~chart.glossy)
+        ]:
             listed = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
             count = "1 patch is" if len(names) == 1 else f"{len(names)} patches are"
             warnings.append(f"{count} left out as {cause}: {listed}")

@@ -71,13 +71,15 @@ def arrange_reference(chart: Chart, measurements: Measurements) -> ChartReferenc
     reference = None
     for how in reversed(_plausible(chart, measurements.lab, readings, is_named=bool(by_name))):
         is_usual = how == next(iter(readings)) or (bool(by_name) and chart.guide_lab is not None)
-        reading = _arranged(chart, measurements.lab, readings[how], None if is_usual else how)
+        reading = _arranged(chart, measurements.lab, readings[how], None if is_usual else how, bool(by_name))
         reference = replace(reading, rival=reference)
     assert reference is not None
     return reference
 
 
-def _arranged(chart: Chart, lab: np.ndarray, rows: np.ndarray, how: str | None) -> ChartReference:
+def _arranged(
+    chart: Chart, lab: np.ndarray, rows: np.ndarray, how: str | None, is_named: bool
+) -> ChartReference:
     warnings = []
     if how:
         warnings.append(f"the reference does not say where its patches are, and is read {how}")
@@ -86,7 +88,8 @@ def _arranged(chart: Chart, lab: np.ndarray, rows: np.ndarray, how: str | None) 
         warnings.append(
             f"the reference lacks {len(missing)} of the chart's patches, which are left out: {listed}"
         )
-    if extra := len(lab) - int(np.sum(rows >= 0)):
+    # Named patches beyond a whole chart are another page of it, as a Passport has.
+    if (extra := len(lab) - int(np.sum(rows >= 0))) and (missing or not is_named):
         warnings.append(f"the reference has {extra} more patches than are used for {chart.name}")
     return ChartReference(rows, _take(lab, rows), warnings)
 

@@ -12,6 +12,8 @@ from rig.parallel import kernel, thread_map
 
 _BOTTOM = 0.09  # a little below black, since noise takes dark pixels there
 _GAMUT_TOLERANCE = 0.03
+_FAR_OUTSIDE = 0.1  # on real prints the error has doubled by here
+_NEUTRAL_CHROMA, _SAMPLE_STEP = 10.0, 61
 _RUN = 512  # pixels at a time, held one channel after another so that the loops vectorise
 
 _F, _I = np.float32, np.int32
@@ -62,6 +64,16 @@ class ColourTable:
         lab = np.empty_like(rgb)
         outside = _convert(rgb.ravel(), self.nodes, (self.baseline / D50_XYZ).astype(np.float32), lab.ravel())
         return lab, int(outside)
+
+    def share_far_outside(self, rgb: np.ndarray) -> float:
+        """From a sample of linear RGB, the share so far beyond the gamut that its error is unknown.
+
+        Greys up to a perfect white do not count: a baseboard is one, and the linear model holds there.
+        """
+        sample = np.reshape(rgb, (-1, 3))[::_SAMPLE_STEP]
+        lab, beyond = self.convert(sample)[0], look_up(self.nodes, sample)[:, 3]
+        is_grey = (np.hypot(lab[:, 1], lab[:, 2]) < _NEUTRAL_CHROMA) & (lab[:, 0] <= 100)
+        return float(np.mean((beyond > _FAR_OUTSIDE) & ~is_grey))
 
 
 @dataclass(frozen=True)

@@ -124,3 +124,16 @@ def test_a_real_scanners_calibration_prints_no_warning(data, tmp_path, model):
     some = table.take(np.random.default_rng(7).permutation(len(table))[:120])
     write_cgats(tmp_path / "some.txt", Measurements(rgb=some.rgb, lab=some.lab))
     assert calibrate_patches(tmp_path / "some.txt", gamma=1.585, options=FitOptions(model)).fit.warnings == []
+
+
+def test_only_colours_far_beyond_the_chart_have_an_unknown_error():
+    rgb = np.random.default_rng(0).uniform(0.15, 0.5, (60, 3))
+    table = bake(fit_transform("3x3", rgb, rgb @ SRGB_TO_XYZ.T), rgb).table
+    shares = {
+        (0.01, 0.01, 0.01): 0,
+        (0.95, 0.95, 0.95): 0,
+        (0.55, 0.3, 0.3): 0,
+        (0.9, 0.02, 0.02): 1,
+        (2, 2, 2): 1,
+    }
+    assert {colour: table.share_far_outside(np.tile(colour, (20, 30, 1))) for colour in shares} == shares
