@@ -1,16 +1,18 @@
-"""Checks a rig before a session: its instruments, their settings, and the lamp."""
+"""Checks a rig before a session: its instruments, their settings, the lamp and the lens."""
 
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from calibration.profile import load_profile
+from pipeline.session.findings import Finding
+from pipeline.session.optics import White, examine_optics, recall_glare
 from pipeline.session.sources import decide_exposures
 from pipeline.session.station import Station
 from rig.camera.spellings import shutter_text
@@ -29,30 +31,38 @@ _LEAST_EVENNESS = 0.5
 _MOST_TILT = 0.15
 
 
-@dataclass(frozen=True)
-class Finding:
-    """`failed` is a missed tolerance, and `fault` an instrument that does not work."""
+def examine_rig(
+    path: Path,
+    *,
+    seconds: float = 30,
+    progress: Progress = no_progress,
+    lay_target: Callable[[], bool] | None = None,
+    profile: Path | str | None = None,
+) -> list[Finding]:
+    """One instrument's fault does not hide another's. The white sheet must be on the stand.
 
-    check: str
-    status: Literal["ok", "warning", "failed", "fault"]
-    text: str
-
-
-def examine_rig(path: Path, *, seconds: float = 30, progress: Progress = no_progress) -> list[Finding]:
-    """One instrument's fault does not hide another's. The white sheet must be on the stand."""
+    Glare and focus are measured last, on the stray-light target, if there is `lay_target` or the rig is
+    simulated. Without a feeder, `lay_target` is called to have it laid down, and may decline with False.
+    The focus is held to that of `profile`, whose glare is stated too.
+    """
     rig = load_config(path, Rig)
+    calibration = load_profile(Path(profile)) if profile else None
+    whites: list[White] = []
     findings = []
     if rig.simulator:
         findings.append(Finding("rig", "ok", "simulated: no hardware is used, and every figure is simulated"))
     with closing(Station(rig, path)) as station:
         checks: dict[str, Callable[[], Iterator[Finding]]] = {
-            "camera": partial(_examine_camera, station, 0 if rig.simulator else seconds, progress)
+            "camera": partial(
+                _examine_camera, station, 0 if rig.simulator else seconds, progress, whites.append
+            )
         }
         if rig.radiometer:
             checks["radiometer"] = partial(_examine_radiometer, station, progress)
         for role, command in (("feeder", rig.feeder), ("stage", rig.stage)):
             if command:
                 checks[role] = partial(_examine_program, role, command, station.folder)
+        checks["stray-light target"] = lambda: examine_optics(station, whites, lay_target, calibration)
         for name, check in checks.items():
             try:
                 findings.extend(check())
@@ -61,7 +71,7 @@ def examine_rig(path: Path, *, seconds: float = 30, progress: Progress = no_prog
             except InputError as error:
                 advice = error.advice or "Lay a white sheet under the camera, filling the frame."
                 findings.append(Finding("white sheet", "failed", f"{error.cause}. {advice}"))
-    return findings
+    return findings + recall_glare(calibration)
 
 
 def _describe(description: dict[str, Any], *keys: str) -> str:
@@ -73,7 +83,9 @@ def _examine_program(role: str, command: list[str], folder: Path) -> Iterator[Fi
     yield Finding(role, "ok", f"{find_program(role, command, folder)} (found, not run)")
 
 
-def _examine_camera(station: Station, seconds: float, progress: Progress) -> Iterator[Finding]:
+def _examine_camera(
+    station: Station, seconds: float, progress: Progress, keep: Callable[[White], None]
+) -> Iterator[Finding]:
     camera, plan = station.camera, BracketPlan()
     yield Finding(
         "camera", "ok", _describe(camera.description, "port", "serial", "iso", "aperture", "battery")
@@ -97,6 +109,7 @@ def _examine_camera(station: Station, seconds: float, progress: Progress) -> Ite
             "lamp stability", np.array(levels), f"{_LAMP_FRAMES} frames", station.rig.lamp_tolerance
         )
         flat = measure_flat(shot.path)
+    keep(White(flat, exposures["exposures_s"]))
     yield _evenness(flat.grid[..., 1], flat.evenness)
     yield from (
         Finding("white sheet", "warning", text.removeprefix(f"{shot.path}: ")) for text in flat.warnings

@@ -43,20 +43,39 @@ def doctor(
     rig: Annotated[Path, typer.Option(metavar="RIG.yaml", help="The rig to check.")],
     seconds: Annotated[int, typer.Option(min=0, max=7200, help="How long to watch a real lamp.")] = 30,
     as_json: JsonFlag = False,
+    target: Annotated[
+        bool, typer.Option("--target", help="Then ask for the stray-light target, to check focus and glare.")
+    ] = False,
+    profile: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Hold the focus to this profile's, and state its glare."),
+    ] = None,
 ) -> None:
     """Find the instruments, and check their settings and the lamp. First lay a white sheet on the stand."""
     from dataclasses import asdict
 
     from pipeline.session.doctor import examine_rig
 
-    with _signals_interrupt(), progress_bars() as progress:
-        findings = examine_rig(rig, seconds=seconds, progress=progress)
+    def lay_target() -> bool:
+        return _ask("Lay down the stray-light target, whole in the frame.", ("next", "skip")) == "next"
+
+    # Bars would draw over the prompt.
+    with _signals_interrupt(), nullcontext(_tell_progress) if target else progress_bars() as progress:
+        findings = examine_rig(
+            rig,
+            seconds=seconds,
+            progress=progress,
+            lay_target=lay_target if target else None,
+            profile=profile,
+        )
     if as_json:
         print_json({"findings": [asdict(finding) for finding in findings]})
     else:
         print_table(
             ["check", "status", "finding"], ([each.check, each.status, each.text] for each in findings)
         )
+        if not (target or any(finding.check == "focus" for finding in findings)):
+            say("To check focus and glare too, print `printrig target stray-light`, and add --target.")
     if faults := [finding for finding in findings if finding.status == "fault"]:
         print_error(f"{faults[0].check}: {faults[0].text}")
         raise typer.Exit(InstrumentError.exit_status)

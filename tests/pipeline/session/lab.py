@@ -16,7 +16,7 @@ SHEETS = ["premium-gloss_blocks_1", "recycled_blocks_1"]
 _printed = {}
 
 
-def quick_print_sheet(srgb, paper, *, width_mm, seed, halftone_lpi):
+def quick_print_sheet(srgb, paper, *, width_mm, seed, halftone_lpi=0):
     """Printing is the simulator's slowest part, so each sheet is printed once, and coarsely."""
     key = (srgb[::7, ::7].tobytes(), paper, width_mm, seed, halftone_lpi)
     if key not in _printed:

@@ -1,3 +1,5 @@
+import io
+import re
 import sys
 from dataclasses import replace
 
@@ -44,3 +46,31 @@ def test_all_faults_are_reported_at_once(doctor, monkeypatch):
     monkeypatch.setitem(sys.modules, "gphoto2", None)
     status, findings = doctor(simulator=None, radiometer={"model": "cs-2000"}, feeder=["./absent"])
     assert (status, list(findings)) == (3, ["camera", "radiometer", "feeder"])
+
+
+def optics(printrig, folder, *options, **flaws):
+    rig = write_lab(folder, rig={"simulator": {"rows": 400, "columns": 600} | flaws}).with_name("rig.yaml")
+    outcome = printrig("doctor", "--rig", rig, "--json", *options)
+    return {each["check"]: (each["status"], each["text"]) for each in outcome.json["findings"]}
+
+
+@pytest.mark.parametrize(("glare", "status"), [(0.015, "ok"), (0.08, "warning")])
+def test_glare_is_stated(printrig, tmp_path, glare, status):
+    found = optics(printrig, tmp_path, glare=glare)
+    assert (found["focus"][0], found["glare"][0]) == ("ok", status)
+    assert 0.5 * glare < float(re.search(r"([\d.]+)%", found["glare"][1])[1]) / 100 < 1.1 * glare
+
+
+def test_a_soft_lens_fails_alone_and_against_a_profile(printrig, tmp_path, finished):
+    assert optics(printrig, tmp_path, lens_blur_px=2.5)["focus"][0] == "failed"
+    found = optics(printrig, tmp_path, "--profile", finished / "session" / "camera.profile", lens_blur_px=1.7)
+    assert (found["focus"][0], "at calibration" in found["focus"][1]) == ("failed", True)
+    assert found["profile's glare"][0] == "ok"
+
+
+def test_the_target_is_asked_for_and_may_be_skipped_or_forgotten(printrig, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO("s\n\n"))
+    assert "focus" not in optics(printrig, tmp_path, "--target")
+    meddle(monkeypatch, "place", lambda *_: None)
+    status, text = optics(printrig, tmp_path, "--target")["glare"]
+    assert (status, "printrig target stray-light" in text) == ("failed", True)
