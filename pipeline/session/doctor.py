@@ -19,10 +19,12 @@ from rig.camera.spellings import shutter_text
 from rig.capture.commands import find_program
 from rig.capture.plan import BracketPlan, Rig
 from rig.errors import InputError, InstrumentError
+from rig.formats.atomic import refuse_to_replace_inputs
 from rig.formats.config import load_config
 from rig.progress import Progress, no_progress
 from rig.radiance.developing import measure_flat
 from rig.radiance.summary import summarize
+from rig.recording.recorder import recording
 from rig.spectra import radiance_to_xyz
 
 _LAMP_FRAMES = 6
@@ -38,20 +40,24 @@ def examine_rig(
     progress: Progress = no_progress,
     lay_target: Callable[[], bool] | None = None,
     profile: Path | str | None = None,
+    record: Path | str | None = None,
 ) -> list[Finding]:
     """One instrument's fault does not hide another's. The white sheet must be on the stand.
 
     Glare and focus are measured last, on the stray-light target, if there is `lay_target` or the rig is
     simulated. Without a feeder, `lay_target` is called to have it laid down, and may decline with False.
-    The focus is held to that of `profile`, whose glare is stated too.
+    The focus is held to that of `profile`, whose glare is stated too. A transcript of the instruments is
+    written to `record`, even if they fail.
     """
     rig = load_config(path, Rig)
+    if record is not None:
+        refuse_to_replace_inputs(Path(record), path, *[Path(profile)] if profile else [])
     calibration = load_profile(Path(profile)) if profile else None
     whites: list[White] = []
     findings = []
     if rig.simulator:
         findings.append(Finding("rig", "ok", "simulated: no hardware is used, and every figure is simulated"))
-    with closing(Station(rig, path)) as station:
+    with recording(record) as connector, closing(Station(rig, path, connector=connector)) as station:
         checks: dict[str, Callable[[], Iterator[Finding]]] = {
             "camera": partial(
                 _examine_camera, station, 0 if rig.simulator else seconds, progress, whites.append

@@ -11,14 +11,14 @@ import numpy as np
 from pipeline.session.job import Job, Subject
 from pipeline.targets.charts import draw_chart
 from pipeline.targets.patterns import stray_light_target
-from rig.camera.driver import TetheredCamera
+from rig.camera.protocol import Camera
 from rig.capture.plan import PaperConfig, Rig, SimulatorConfig
 from rig.colorimetry import lab_to_srgb
 from rig.errors import InputError
 from rig.formats.images import read_image
-from rig.radiometer.konica_minolta import KonicaMinolta
-from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
+from rig.radiometer.photo_research import PhotoResearchConfig
 from rig.radiometer.protocol import Radiometer
+from rig.recording.recorder import Connector
 from rig.simulator.bench import Bench, BenchSettings
 from rig.simulator.printing import PAPERS, WAVELENGTHS_NM, Paper, Sheet, paper_named, print_sheet, white_sheet
 from rig.simulator.standins import ports
@@ -57,8 +57,15 @@ def _occasion(job: Job, session: Path) -> int:
 class SimulatedStand:
     """Also plays the operator's hands: it lays down what is asked for, a little askew, and aims."""
 
-    def __init__(self, rig: Rig, job: Job | None = None, session: Path | None = None) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        job: Job | None = None,
+        session: Path | None = None,
+        connector: Connector | None = None,
+    ) -> None:
         assert rig.simulator is not None
+        self._connector = connector or Connector()
         self._rig, self._config, self._job, self._seed = rig, rig.simulator, job, rig.simulator.seed
         self._occasion = occasion = _occasion(job, session) if job and session else 0
         self._aspect = rig.simulator.columns / rig.simulator.rows
@@ -113,9 +120,9 @@ class SimulatedStand:
         """The share of the frame's width at which a picture just fits."""
         return _FRAME_SHARE * min(1, srgb.shape[1] / srgb.shape[0] / self._aspect)
 
-    def open_camera(self) -> TetheredCamera:
+    def open_camera(self) -> Camera:
         config = self._rig.camera.model_copy(update={"port": None, "pause_s": 0})
-        return TetheredCamera(config, FakeGphoto2(self.body))
+        return self._connector.camera(config, FakeGphoto2(self.body))
 
     def open_radiometer(self, on_exit: ExitStack) -> Radiometer:
         assert self._rig.radiometer is not None
@@ -126,8 +133,8 @@ class SimulatedStand:
             open_port = ports.MemoryPort(self.instrument).open
         config = self._rig.radiometer.model_copy(update={"port": port})
         if isinstance(config, PhotoResearchConfig):
-            return PhotoResearch(config.model_copy(update={"byte_pause_s": 0}), open_port)
-        return KonicaMinolta(config, open_port)
+            config = config.model_copy(update={"byte_pause_s": 0})
+        return self._connector.radiometer(config, open_port)
 
     def place(self, subject: Subject) -> None:
         seed = zlib.crc32(subject.name.encode()) + self._seed

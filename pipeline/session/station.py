@@ -7,28 +7,34 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.session.job import ChartJob, Job, Subject
-from rig.camera.driver import TetheredCamera
 from rig.camera.protocol import Camera
 from rig.capture.commands import run_command
 from rig.capture.plan import Rig
-from rig.radiometer.konica_minolta import KonicaMinolta
-from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
 from rig.radiometer.protocol import Radiometer
+from rig.recording.recorder import Connector
 
 if TYPE_CHECKING:
     from pipeline.session.simulated import SimulatedStand
 
 
 class Station:
-    def __init__(self, rig: Rig, rig_path: Path, job: Job | None = None, session: Path | None = None) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        rig_path: Path,
+        job: Job | None = None,
+        session: Path | None = None,
+        connector: Connector | None = None,
+    ) -> None:
         self.rig = rig
+        self._connector = connector or Connector()
         self.folder = rig_path.absolute().parent
         self._on_close = ExitStack()
         self.simulation: SimulatedStand | None = None
         if rig.simulator:
             from pipeline.session import simulated
 
-            self.simulation = simulated.SimulatedStand(rig, job, session)
+            self.simulation = simulated.SimulatedStand(rig, job, session, self._connector)
 
     def close(self) -> None:
         self._on_close.close()
@@ -42,7 +48,7 @@ class Station:
 
     @cached_property
     def camera(self) -> Camera:
-        camera = self.simulation.open_camera() if self.simulation else TetheredCamera(self.rig.camera)
+        camera = self.simulation.open_camera() if self.simulation else self._connector.camera(self.rig.camera)
         return self._on_close.enter_context(camera)
 
     @cached_property
@@ -52,9 +58,7 @@ class Station:
         if self.simulation:
             radiometer = self.simulation.open_radiometer(self._on_close)
         else:
-            radiometer = (
-                PhotoResearch(config) if isinstance(config, PhotoResearchConfig) else KonicaMinolta(config)
-            )
+            radiometer = self._connector.radiometer(config)
         return self._on_close.enter_context(radiometer)
 
     def place(self, subject: Subject) -> None:

@@ -50,6 +50,12 @@ def doctor(
         Path | None,
         typer.Option(metavar="FILE", help="Hold the focus to this profile's, and state its glare."),
     ] = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write all that is said to and by the instruments, without serial numbers."
+        ),
+    ] = None,
 ) -> None:
     """Find the instruments, and check their settings and the lamp. First lay a white sheet on the stand."""
     from dataclasses import asdict
@@ -67,6 +73,7 @@ def doctor(
             progress=progress,
             lay_target=lay_target if target else None,
             profile=profile,
+            record=record,
         )
     if as_json:
         print_json({"findings": [asdict(finding) for finding in findings]})
