@@ -9,10 +9,18 @@ import shutil
 import pytest
 
 from docs import references
-from rig.simulator import PAPERS
 from tests.real_data import ROOT
 
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
+# As configs/rigs/simulated.yaml gives them.
+CHIEF_FAULTS = {
+    "premium-gloss": "print_mottle",
+    "photo-satin": "print_misregistration",
+    "coated-matte": "print_dmax",
+    "inkjet-bond": "print_acutance",
+    "office-copy": "print_grain",
+    "recycled": "print_tint",
+}
 
 
 def examples(page):
@@ -23,20 +31,28 @@ def page_id(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def test_the_demo_ranks_the_papers_in_their_true_order(demo_folder):
+def chief_losses(folder):
+    papers = json.loads((folder / "results.json").read_text("utf-8"))["papers"]
+    return {paper["paper"]: max(paper["losses"], key=paper["losses"].get) for paper in papers}
+
+
+def test_each_demo_papers_chief_loss_is_the_fault_that_it_was_given(demo_folder):
+    assert chief_losses(demo_folder) == CHIEF_FAULTS
     results = json.loads((demo_folder / "results.json").read_text("utf-8"))
-    assert [paper["paper"] for paper in results["papers"]] == list(PAPERS)
+    for loss, given in (("print_banding", "photo-satin"), ("print_specks", "recycled"), ("print_white", "recycled")):
+        assert max(results["papers"], key=lambda paper: paper["losses"][loss])["paper"] == given
+    assert (results["warnings"], results["alerts"], results["failures"]) == ([], [], [])
     page = (demo_folder / "report.html").read_text("utf-8")
     assert "Simulated" in page
     assert "Calibration error" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
-def test_the_demo_ranks_them_truly_on_a_textured_photograph_too(printrig, data, tmp_path):
-    original = data / "quality/pairs/grey/goldhill_jpeg_ref.png"
+def test_the_demo_finds_those_faults_in_a_textured_photograph_too(printrig, data, tmp_path):
+    original = data / "quality/pairs/rgb/PICTURE"
     assert printrig("demo", tmp_path, "--original", original).status == 0
-    results = json.loads((tmp_path / "results.json").read_text("utf-8"))
-    assert [paper["paper"] for paper in results["papers"]] == list(PAPERS)
+    assert "model: print-quality" in (tmp_path / "study.yaml").read_text("utf-8")
+    assert chief_losses(tmp_path) == CHIEF_FAULTS
 
 
 def test_the_demo_keeps_out_of_other_folders(printrig, demo_folder, tmp_path):

@@ -20,13 +20,13 @@ simulator:
 
   # Each paper has its own faults. A paper that is not listed here is a sound one.
   papers:
-    premium-gloss: {mottle: 0.04}
-    photo-satin: {misregistration_mm: 0.17, banding: 0.012, spread_mm: 0.04, grain: 0.015, maximum_density: 2.2}
-    coated-matte: {maximum_density: 1.35, chroma: 0.9, spread_mm: 0.05, grain: 0.015}
-    inkjet-bond: {spread_mm: 0.2, grain: 0.02, maximum_density: 1.8}
-    office-copy: {grain: 0.2, spread_mm: 0.07, maximum_density: 1.75, tint: 0, brightener: 0.8}
-    recycled: {tint: 0.25, reflectance: 0.8, brightener: 0, specks_per_cm2: 0.3, spread_mm: 0.08, grain: 0.04,
-               maximum_density: 1.7}
+    premium-gloss: {mottle: 0.033}
+    photo-satin: {misregistration_mm: 0.22, banding: 0.01, spread_mm: 0.03, grain: 0.015, maximum_density: 2.2}
+    coated-matte: {maximum_density: 1.25, spread_mm: 0.04, grain: 0.015}
+    inkjet-bond: {spread_mm: 0.16, chroma: 0.92, grain: 0.02, maximum_density: 1.9}
+    office-copy: {grain: 0.13, spread_mm: 0.04, maximum_density: 1.9, reflectance: 0.88, brightener: 0.6}
+    recycled: {tint: 0.27, reflectance: 0.8, brightener: 0, specks_per_cm2: 0.2, spread_mm: 0.06, grain: 0.03,
+               maximum_density: 1.8}
 
 camera:
   iso: 100

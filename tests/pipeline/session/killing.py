@@ -53,8 +53,9 @@ def main(lab):
     simulated.print_sheet = quick_print_sheet
     processing.write_calibration_report = lambda path, *_: path.write_text("report")
     plan, folder, log = write_lab(lab), lab / "session", lab / "killed"
-    run_session(plan, lab / "unbroken")
-    entries = read_journal(lab / "unbroken").entries
+    # A simulated session in a folder of another name would have other sheets.
+    run_session(plan, folder)
+    entries = read_journal(folder.rename(lab / "unbroken")).entries
     points = {JOURNAL_NAME} | {f"{entry.kind} {entry.name}" for entry in entries}
     points |= {file_point(file.path) for entry in entries for file in entry.files}
     log.touch()
