@@ -39,7 +39,11 @@ def chief_losses(folder):
 def test_each_demo_papers_chief_loss_is_the_fault_that_it_was_given(demo_folder):
     assert chief_losses(demo_folder) == CHIEF_FAULTS
     results = json.loads((demo_folder / "results.json").read_text("utf-8"))
-    for loss, given in (("print_banding", "photo-satin"), ("print_specks", "recycled"), ("print_white", "recycled")):
+    for loss, given in (
+        ("print_banding", "photo-satin"),
+        ("print_specks", "recycled"),
+        ("print_white", "recycled"),
+    ):
         assert max(results["papers"], key=lambda paper: paper["losses"][loss])["paper"] == given
     assert (results["warnings"], results["alerts"], results["failures"]) == ([], [], [])
     page = (demo_folder / "report.html").read_text("utf-8")
@@ -49,7 +53,7 @@ def test_each_demo_papers_chief_loss_is_the_fault_that_it_was_given(demo_folder)
 
 
 def test_the_demo_finds_those_faults_in_a_textured_photograph_too(printrig, data, tmp_path):
-    original = data / "quality/pairs/rgb/PICTURE"
+    original = data / "quality/pairs/rgb/tid_i08_ref.png"
     assert printrig("demo", tmp_path, "--original", original).status == 0
     assert "model: print-quality" in (tmp_path / "study.yaml").read_text("utf-8")
     assert chief_losses(tmp_path) == CHIEF_FAULTS

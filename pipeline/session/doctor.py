@@ -51,7 +51,7 @@ def examine_rig(
     """
     rig = load_config(path, Rig)
     if record is not None:
-        refuse_to_replace_inputs(Path(record), path, *[Path(profile)] if profile else [])
+        refuse_to_replace_inputs(Path(record), path, Path(profile) if profile else None)
     calibration = load_profile(Path(profile)) if profile else None
     whites: list[White] = []
     findings = []
