@@ -1,5 +1,6 @@
 """The camera's steps: flats, charts and sheets."""
 
+import math
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -14,11 +15,12 @@ from rig.capture.checks import is_same_scene, largest_change
 from rig.capture.journal import Entry, Journal, digest
 from rig.errors import InputError
 from rig.formats.raw import read_raw
-from rig.radiance.bracket import Bracket, open_bracket
+from rig.radiance.bracket import Bracket, FrameRecord, open_bracket
 from rig.radiance.developing import measure_flat
 from rig.radiance.flat import FlatField
 
 _SUSPECT_CHANGE = 0.05
+_PLAY_PER_SHAKE = 4  # a few frames show only part of what a stand can do
 
 
 def bracket_folders(journal: Journal, entry: Entry) -> list[Path]:
@@ -192,9 +194,10 @@ class Shooter:
         earlier = [entry for entry in self._journal.all_done("bracket") if entry.name != subject.name]
         if not earlier or earlier[-1].number in self._conductor.unusable:
             return None
-        shortest = earlier[-1].data["captures"][-1]["frames"][0]["name"]
-        before = read_raw(bracket_folders(self._journal, earlier[-1])[-1] / shortest)
-        if is_same_scene(before, read_raw(bracket.frames[0].path)):
+        frames = [FrameRecord(**frame) for frame in earlier[-1].data["captures"][-1]["frames"]]
+        shake_px = max(math.hypot(*frame.shift_px) for frame in frames + bracket.capture.frames)
+        before = read_raw(bracket_folders(self._journal, earlier[-1])[-1] / frames[0].name)
+        if is_same_scene(before, read_raw(bracket.frames[0].path), _PLAY_PER_SHAKE * shake_px):
             return f"the sheet has not been changed since {earlier[-1].name}"
         return None
 

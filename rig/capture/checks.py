@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from rig.capture.metering import like_sites
@@ -9,26 +10,69 @@ from rig.colorimetry import delta_e00, xyz_to_lab
 from rig.formats.raw import RawFrame
 
 _BLOCK_SIDE = 4
+_ALIGNING_COLUMNS = 500
+_MOST_TURN_PX = 0.3  # at the frame's sides
 _FEWEST_PATCHES = 12
 _PATCHES_FOR_ROOT_TERMS = 48
 _WORST_MEDIAN_DELTA_E = 4.0
 _SAME_PATCH_DELTA_E = 1.0
 
 
-def is_same_scene(first: RawFrame, second: RawFrame) -> bool:
-    """Whether two frames differ by no more than a gain and noise, as they do if nothing was touched.
+def is_same_scene(first: RawFrame, second: RawFrame, play_px: float = 0) -> bool:
+    """Whether two frames differ by no more than the lamp and noise, as they do if nothing was touched.
 
     Noise averages out within a block of sites. Another sheet of the same picture never lies in quite the
-    same place, and what it changes does not.
+    same place, and what it changes does not. A camera that shakes may move the picture by `play_px`.
     """
     if first.layout != second.layout:
         return False
-    one, other = _blocks(like_sites(first)), _blocks(like_sites(second))
-    unclipped = (np.ptp(one, axis=1) > 0) & (np.ptp(other, axis=1) > 0)
-    one, other = one[unclipped], other[unclipped]
-    if unclipped.mean() < 0.25 or one.sum() <= 0:
+    one, other = like_sites(first), like_sites(second)
+    if _is_noise_apart(one, other):
+        return True
+    period = first.layout.period
+    shift = _plain_shift(one, other, _MOST_TURN_PX / period) if play_px else None
+    if shift is None or np.hypot(*shift) > play_px / period:
         return False
-    difference = other - one * np.float32(other.sum(dtype=float) / one.sum(dtype=float))
+    # Half the way each, so that interpolation softens both alike.
+    edge = int(np.abs(shift).max()) + 4
+    one, other = (
+        _moved(sites, sign * shift / 2)[edge:-edge, edge:-edge] for sites, sign in ((one, 1), (other, -1))
+    )
+    return _is_noise_apart(one, other)
+
+
+def _plain_shift(one: np.ndarray, other: np.ndarray, most_turn: float) -> np.ndarray | None:
+    """The (x, y) that brings `one` onto `other`. None if it must be turned too, or nothing does."""
+    step = -(-one.shape[1] // _ALIGNING_COLUMNS)
+    one, other = (
+        cv2.resize(each, None, fx=1 / step, fy=1 / step, interpolation=cv2.INTER_AREA)
+        for each in (one, other)
+    )
+    try:
+        warp = np.eye(2, 3, dtype=np.float32)
+        criteria = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 20, 1e-5)
+        warp = np.asarray(cv2.findTransformECC(one, other, warp, cv2.MOTION_EUCLIDEAN, criteria)[1])
+    except cv2.error:
+        return None
+    centre = np.array(one.shape[::-1]) / 2
+    return None if abs(warp[1, 0]) * centre[0] * step > most_turn else step * (warp @ [*centre, 1] - centre)
+
+
+def _moved(sites: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    return cv2.warpAffine(
+        sites, np.column_stack([np.eye(2), shift]), sites.shape[::-1], flags=cv2.INTER_LANCZOS4
+    )
+
+
+def _is_noise_apart(first: np.ndarray, second: np.ndarray) -> bool:
+    one, other = _blocks(first), _blocks(second)
+    unclipped = (np.ptp(one, axis=-1) > 0) & (np.ptp(other, axis=-1) > 0)
+    # A gain for each row, since a lamp may flicker while the shutter crosses the frame.
+    levels, new_levels = (np.sum(each.sum(axis=-1) * unclipped, axis=1, dtype=float) for each in (one, other))
+    if unclipped.mean() < 0.25 or levels.sum() <= 0:
+        return False
+    gains = (new_levels / np.maximum(levels, 1e-9)).astype(np.float32)
+    difference = (other - one * gains[:, None, None])[unclipped]
     standard_error = difference.std(axis=1, ddof=1) / _BLOCK_SIDE
     # By Student's t, noise alone puts 0.1 % of the blocks beyond four standard errors.
     return bool(np.mean(np.abs(difference.mean(axis=1)) > 4 * standard_error) < 0.01)
@@ -39,7 +83,7 @@ def _blocks(sites: np.ndarray) -> np.ndarray:
     tiled = sites[: rows * _BLOCK_SIDE, : columns * _BLOCK_SIDE].reshape(
         rows, _BLOCK_SIDE, columns, _BLOCK_SIDE
     )
-    return tiled.swapaxes(1, 2).reshape(rows * columns, -1)
+    return tiled.swapaxes(1, 2).reshape(rows, columns, -1)
 
 
 def largest_change(before: np.ndarray, after: np.ndarray) -> float:

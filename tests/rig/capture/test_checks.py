@@ -24,6 +24,21 @@ def test_an_untouched_sheet_is_told_from_another_print_of_the_same_picture():
     assert not is_same_scene(first, frame())
 
 
+@pytest.mark.parametrize("flaws", [{"shake_px": 0.7}, {"flicker": 0.2}])
+def test_shake_and_flicker_hide_no_untouched_sheet(flaws):
+    picture = np.kron(np.random.default_rng(0).uniform(0.1, 1, (8, 12, 3)), np.ones((10, 10, 1)))
+    bench = Bench(BenchSettings(rows=300, columns=450, field_width_mm=70, **flaws))
+
+    def frames(paper="premium-gloss", turn_deg=1, right_mm=0):
+        bench.place(print_sheet(picture, PAPERS[paper], width_mm=55), turn_deg, (right_mm, 0))
+        return [decode_raw(bench.expose(1 / 80), "frame") for _ in range(6)]
+
+    first, *same = frames()
+    assert all(is_same_scene(first, frame, 4) for frame in same)
+    for others in (frames("photo-satin"), frames(turn_deg=1.2), frames(right_mm=1.2)):
+        assert not any(is_same_scene(first, frame, 4) for frame in others)
+
+
 def test_drift_is_found_in_one_colour_and_on_one_side():
     before, after = np.ones((8, 10, 3)), np.ones((8, 10, 3))
     after[:, :3, 2] = 0.96
