@@ -4,7 +4,8 @@
 
 The session calibrates on the 180-patch chart. It then digitizes a test sheet with 20 other colours on a
 white field and again on a black one, and grey discs near its corners. The truth is the sheet's own spectra,
-without any camera, in a light with daylight's ultraviolet.
+without any camera, in a light with daylight's ultraviolet. Last, a print of the test picture on the same paper
+is graded, to show how much of the flaw is charged to the paper.
 """
 
 import sys
@@ -22,10 +23,16 @@ import yaml
 from scipy import ndimage
 
 from calibration.charts.layout import save_layout
-from pipeline.session import run_session
+from pipeline.grading.models.model import load_model, model_path
+from pipeline.grading.models.print_grades import grade_prints
+from pipeline.metrics.measuring import measure
+from pipeline.metrics.original import load_original
+from pipeline.metrics.settings import Settings
+from pipeline.session import Sample, run_session
 from pipeline.session.job import Subject
 from pipeline.session.simulated import SimulatedStand
 from pipeline.targets.charts import colorchecker_chart, training_chart
+from pipeline.targets.picture import make_picture
 from rig.colorimetry import decode_srgb, delta_e00, lab_to_srgb
 from rig.formats.images import write_image
 from rig.simulator import Bench, Sheet
@@ -73,6 +80,7 @@ class Errors:
     """Between the red and the blue picture of the discs, at worst."""
     bend_px: float
     """How far the discs lie from where a perfect lens would draw them, at worst."""
+    grade: float
     said: list[str]
 
 
@@ -109,7 +117,7 @@ def _watching_the_stand() -> Iterator[list[tuple[Sheet, dict[tuple[int, int], An
 
     def place(stand: SimulatedStand, subject: Subject) -> None:
         real_place(stand, subject)
-        if subject.kind == "sheet":
+        if subject.picture == "test":
             places = [(row, column + shift) for shift in (0, 6) for row, column in _PLACES]
             sheet, *pose = laid
             perfect = Bench()
@@ -136,10 +144,20 @@ def _disc_offsets(lab: np.ndarray, point: tuple[float, float], reach: int = 22) 
     return np.array(centres) - reach + np.rint(point) - point
 
 
+def _grade(sample: Sample) -> tuple[float, list[str]]:
+    model = load_model(model_path("print-quality"))
+    original = load_original(sample.original, Settings(width_mm=sample.width_mm, options=model.options))
+    measured = measure(original, sample.lab, model.attributes)
+    (graded,) = grade_prints(model, [measured.scores])
+    assert graded is not None
+    return graded.grade, measured.warnings + graded.warnings
+
+
 def try_flaw(folder: Path, simulator: dict[str, Any], plan: dict[str, Any]) -> Errors:
     """Runs a session in the empty `folder`, with those keys in its rig's simulator and in its plan."""
     write_image(folder / "test.png", _test_sheet())
-    save_layout(folder / "training.yaml", training_chart(180).chart)
+    write_image(folder / "picture.png", make_picture(width_px=1200))
+    save_layout(folder / "training.yaml", training_chart(180, repeats=True).chart)
     documents = {
         "rig": {"simulator": simulator, "radiometer": {"model": "pr-655"}},
         "plan": {
@@ -147,7 +165,7 @@ def try_flaw(folder: Path, simulator: dict[str, Any], plan: dict[str, Any]) -> E
             "white": {"reflectance": 0.95},
             "training": {"chart": "training.yaml"},
             "papers": ["premium-gloss"],
-            "pictures": {"test": {"original": "test.png", "width_mm": 150}},
+            "pictures": {name: {"original": f"{name}.png", "width_mm": 150} for name in ("test", "picture")},
         }
         | plan,
     }
@@ -163,28 +181,34 @@ def try_flaw(folder: Path, simulator: dict[str, Any], plan: dict[str, Any]) -> E
     measured = np.array([_around(lab, point, 16).mean(axis=(0, 1)) for point in patches.values()])
     on_white, on_black = np.split(measured, 2)
     offsets = np.array([_disc_offsets(lab, point) for point in discs])
+    grade, doubts = _grade(result.samples[1])
     return Errors(
         delta_e00(measured, truth),
         float(delta_e00(on_white, on_black).mean()),
         float(np.linalg.norm(offsets[:, 0] - offsets[:, 2], axis=-1).max()),
         float(np.linalg.norm(offsets[:, 1] - offsets[:, 1].mean(axis=0), axis=-1).max()),
-        result.problems + result.warnings,
+        grade,
+        result.problems + result.warnings + doubts,
     )
 
 
 def main(names: list[str]) -> None:
-    print(
-        f"{'simulated flaw':26}{'mean ΔE00':>10}{'worst':>7}{'surrounds':>11}{'fringe px':>11}{'bend px':>9}"
-    )
+    headings = ("mean ΔE00", "worst", "surrounds", "fringe px", "bend px", "grade")
+    print(f"{'simulated flaw':26}", *(f"{heading:>10}" for heading in headings))
     for name in names or FLAWS:
         with tempfile.TemporaryDirectory(prefix="printrig-") as folder:
             errors = try_flaw(Path(folder), *FLAWS[name])
-        print(
-            f"{name:26}{errors.delta_e00.mean():10.2f}{errors.delta_e00.max():7.2f}"
-            f"{errors.between_surrounds:11.2f}{errors.fringe_px:11.2f}{errors.bend_px:9.2f}",
-            *(f"\n    said: {text}" for text in errors.said),
-            flush=True,
+        figures = (
+            errors.delta_e00.mean(),
+            errors.delta_e00.max(),
+            errors.between_surrounds,
+            errors.fringe_px,
+            errors.bend_px,
+            errors.grade,
         )
+        print(f"{name:26}", *(f"{figure:10.2f}" for figure in figures), flush=True)
+        for text in errors.said:
+            print(f"    said: {text}")
 
 
 if __name__ == "__main__":
