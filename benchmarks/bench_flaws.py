@@ -4,8 +4,8 @@
 
 The session calibrates on the 180-patch chart. It then digitizes a test sheet with 20 other colours on a
 white field and again on a black one, and grey discs near its corners. The truth is the sheet's own spectra,
-without any camera, in a light with daylight's ultraviolet. Last, a print of the test picture on the same paper
-is graded, to show how much of the flaw is charged to the paper.
+without any camera, in a light with daylight's ultraviolet. Last, a print of the test picture on the same
+paper is graded, to show how much of the flaw is charged to the paper.
 """
 
 import sys

@@ -23,6 +23,7 @@ from rig.formats.atomic import refuse_to_replace_inputs
 from rig.formats.config import load_config
 from rig.progress import Progress, no_progress
 from rig.radiance.developing import measure_flat
+from rig.radiance.mains import Flicker
 from rig.radiance.summary import summarize
 from rig.recording.recorder import recording
 from rig.spectra import radiance_to_xyz
@@ -103,6 +104,9 @@ def _examine_camera(
     times = ", ".join(map(shutter_text, exposures["exposures_s"]))
     blacks = f"signal-to-noise ratio {exposures['black_snr']:.0f} at density {plan.black_density:g}"
     yield Finding("bracket", "warning" if warnings else "ok", " ".join([f"{times}; {blacks}.", *warnings]))
+    if flicker := exposures["metering"]["flicker"]:
+        advice = "Metered brackets use whole periods where they can. Fixed times must be chosen so too."
+        yield Finding("flicker", "warning", f"{Flicker(**flicker)}. {advice}")
     with tempfile.TemporaryDirectory(prefix="printrig-") as scratch:
         levels = []
         for frame in range(_LAMP_FRAMES):

@@ -74,3 +74,8 @@ def test_the_target_is_asked_for_and_may_be_skipped_or_forgotten(printrig, tmp_p
     meddle(monkeypatch, "place", lambda *_: None)
     status, text = optics(printrig, tmp_path, "--target")["glare"]
     assert (status, "printrig target stray-light" in text) == ("failed", True)
+
+
+def test_mains_flicker_is_named(printrig, tmp_path):
+    status, text = optics(printrig, tmp_path, flicker=0.3, mains_hz=60)["flicker"]
+    assert (status, "60 Hz" in text) == ("warning", True)
