@@ -64,6 +64,7 @@ FLAWS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "brightener-in-print-only": ({"papers": {"premium-gloss": {"brightener": 1}}}, {}),
     "brightener-under-led": ({"brightener": 0.3, "ultraviolet": 0}, {}),
     "flicker": ({"flicker": 0.2}, {}),
+    "flicker-whole-periods": ({"flicker": 0.2}, {"bracket": {"exposures_s": ["1/100", "1/25", "1/5"]}}),
     "demo": (_DEMO, {}),
 }
 _CELL_PX, _ROWS, _COLUMNS = 100, 8, 12
@@ -170,7 +171,7 @@ def try_flaw(folder: Path, simulator: dict[str, Any], plan: dict[str, Any]) -> E
         | plan,
     }
     for name, document in documents.items():
-        (folder / f"{name}.yaml").write_text(yaml.safe_dump(document))
+        (folder / f"{name}.yaml").write_text(yaml.safe_dump(document, sort_keys=False))
     with _watching_the_stand() as seen:
         result = run_session(folder / "plan.yaml", folder / "session")
     sheet, patches, discs = seen[-1]

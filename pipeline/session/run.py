@@ -186,11 +186,12 @@ def _drift_problems(journal: Journal) -> list[str]:
     affected: dict[int, list[Entry]] = {number: [] for number in drifts}
     for entry in journal.all_done("bracket", "reading"):
         affected.get(entry.data["flat" if entry.kind == "bracket" else "white"], []).append(entry)
+    meterings = (flat.data.get("bracket", {}).get("metering", {}) for flat in journal.all_done("flat"))
+    flickers = any(metering.get("flicker") for metering in meterings)
+    remedy = "It flickers, so steady it" if flickers else "Let it warm up"
     for number, entries in affected.items():
         if entries:
-            problems.append(
-                f"{listing(entries)}: {drift_note(drifts[number])}. Let it warm up, then use --retake."
-            )
+            problems.append(f"{listing(entries)}: {drift_note(drifts[number])}. {remedy}, then use --retake.")
     return problems
 
 
