@@ -13,6 +13,7 @@ simulator:
   brightener: 0.3           # in every paper that does not give its own
   glare: 0.01
   distortion: 0.01
+  aberration_px: 0.5
   shake_px: 0.4
   clipping_spread: 20       # counts
   chart_paper: {mottle: 0.015, banding: 0.005}    # no real patch is even

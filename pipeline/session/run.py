@@ -62,7 +62,12 @@ def run_session(
             conductor.warn(*_missing_hands(job, from_card=card is not None))
         take_stock(conductor, retake)
         texts = {"plan": read_text(job.path), "rig": read_text(job.plan.rig) if job.plan.rig else None}
-        facts = {"provenance": provenance, "from_card": card is not None, "roster": job.roster}
+        facts = {
+            "provenance": provenance,
+            "from_card": card is not None,
+            "roster": job.roster,
+            "started": station.now(),
+        }
         journal.add("run", "run", data=facts | texts)
         walk = _Walk(conductor, card)
         while True:

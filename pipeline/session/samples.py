@@ -137,14 +137,19 @@ def _why_missing(journal: Journal, step: str) -> tuple[Cause, str, Entry]:
     return Cause.NOT_DIGITIZED, "it was shot, and the session has not digitized it yet", bracket
 
 
-class _Stamp(BaseModel):
-    time: AwareDatetime
+class _Stamps(BaseModel):
+    entry: AwareDatetime
+    run: AwareDatetime
+    run_in_lab: AwareDatetime
 
 
 def _time(journal: Journal, entry: Entry) -> datetime:
-    """A bracket's own stamp has the lab's time zone. The entry's is UTC."""
-    stamp = {"time": entry.data.get("captured", entry.time)}
-    return validate(_Stamp, stamp, journal.folder / JOURNAL_NAME).time
+    """On the lab's clock, which its run noted at the start. An entry's own time is UTC."""
+    earlier = map(journal.entry, range(entry.number, 0, -1))
+    run = next((each for each in earlier if each.kind == "run"), entry)
+    stamps = {"entry": entry.time, "run": run.time, "run_in_lab": run.data.get("started", run.time)}
+    times = validate(_Stamps, stamps, journal.folder / JOURNAL_NAME)
+    return times.run_in_lab + (times.entry - times.run)
 
 
 def _samples(journal: Journal) -> list[Sample]:

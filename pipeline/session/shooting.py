@@ -88,7 +88,7 @@ class Shooter:
 
         def take() -> Take:
             folders = self._new_folders(subject.name, subject.repeats)
-            taken = Take(data={"flat": flat.number, "captured": self._conductor.station.now()})
+            taken = Take(data={"flat": flat.number})
             for repeat, folder in enumerate(folders):
                 if self._card:
                     taken.files += copy_frames(self._card.brackets[subject.name][repeat], folder)

@@ -55,10 +55,16 @@ def test_an_earlier_profile_takes_no_target(calibrated, tmp_path):
         run_session(calibrated(stray_light_target=True), tmp_path / "out")
 
 
-def test_a_soft_capture_is_marked_and_said(calibrated, tmp_path):
-    result = run_session(calibrated(rig={"simulator": SMALL | {"lens_blur_px": 2}}), tmp_path / "out")
-    assert [sample.soft_focus for sample in result.samples] == [True, True]
-    assert sum("softer than the calibration" in text for text in result.warnings) == 2
+def test_a_soft_capture_is_marked_and_said_and_spread_ink_is_not(finished, tmp_path, hurry):
+    training = {
+        "chart": "colorchecker24",
+        "reference": str(finished / "session" / "spectra" / "training.txt"),
+    }
+    for papers, blur_px in ((["recycled"], 0.65), (["recycled", "premium-gloss"], 2)):
+        rig = {"simulator": {"rows": 600, "columns": 900, "lens_blur_px": blur_px}}
+        result = run_session(write_lab(tmp_path, rig=rig, training=training, papers=papers), tmp_path / "out")
+    assert [sample.soft_focus for sample in result.samples] == [False, True]
+    assert sum("softer than the calibration" in text for text in result.warnings) == 1
 
 
 def test_a_darker_white_sheet_is_said(calibrated, tmp_path, monkeypatch):

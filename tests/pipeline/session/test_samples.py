@@ -52,20 +52,25 @@ def test_each_sheet_that_gave_nothing_is_listed_with_its_cause(calibrated, tmp_p
     meddle(
         monkeypatch, "place", lambda stand, real, subject: subject.paper == "stuck" or real(stand, subject)
     )
-    plan = calibrated(papers=["good", "stuck", "passed", "unreached"], lot="L1")
+    plan = calibrated(
+        papers=["good", "stuck", "passed", "unreached"],
+        lot="L1",
+        rig={"simulator": SMALL | {"date": "2026-03-02"}},
+    )
     with pytest.raises(KeyboardInterrupt):
         run_session(plan, tmp_path / "out", operator=operator)
     expected = [("stuck", Cause.REJECTED), ("passed", Cause.SKIPPED), ("unreached", Cause.NOT_CAPTURED)]
     missing = read_session(tmp_path / "out").missing
     assert [(each.paper, each.cause) for each in missing] == expected
     assert ("has not been changed" in missing[0].reason, missing[0].lot) == (True, "L1")
+    assert all(abs(each.time.date() - date(2026, 3, 2)).days <= 1 for each in missing)
 
     # The first release wrote only the plan's text.
     journal = tmp_path / "out" / "journal.jsonl"
     lines = [json.loads(line) for line in journal.read_bytes().splitlines()]
     for line in lines:
         del line["crc32"]
-        for key in ("roster", "captured"):
+        for key in ("roster", "started"):
             line.get("data", {}).pop(key, None)
     journal.write_bytes(b"".join(map(_seal, lines)))
     assert [(each.paper, each.cause) for each in read_session(tmp_path / "out").missing] == expected
