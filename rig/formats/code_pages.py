@@ -18,7 +18,7 @@ _EVERYDAY_SHARE = 0.9
 _EVERYDAY_SIGNS = "°µ²³×±©®™€£§–—‘’“”…·\xa0"
 _SAMPLE_BYTES = 65_536
 # Korean's bytes are Chinese too. But two in five Chinese characters lie outside them, so a sentence tells.
-_TELLING_BYTES = 24
+_TELLING_CHARACTERS = 10
 
 
 class Guess(NamedTuple):
@@ -45,7 +45,7 @@ def guess_code_page(data: bytes) -> Guess:
     # No word in Latin script has three accents in a row, but two short ones may make a text dense.
     is_foreign = bool(re.search(rb"[\x80-\xff]{3}", text))
     fitting = [page for page in _EVERYDAY if _is_everyday(text, page)]
-    if "cp949" in fitting and _high_bytes(text) >= _TELLING_BYTES:
+    if "cp949" in fitting and len(set(re.findall(rb"[\x80-\xff].", text))) >= _TELLING_CHARACTERS:
         fitting = ["cp949"]
     if len(fitting) == 1:
         return Guess(fitting[0], False)

@@ -102,7 +102,7 @@ class _Column:
     def __init__(self, values: np.ndarray) -> None:
         self.values, self.spread = values, float(values[-1] - values[0])
         self.is_whole = not (values % 1).any()
-        digits = next((n for n in range(7) if np.array_equal(values, values.round(n))), None)
+        self.digits = digits = next((n for n in range(7) if np.array_equal(values, values.round(n))), None)
         # They may have been rounded after a statistic of them was computed.
         self.rounding = 0 if not digits else min(10.0**-digits / 2, self.spread / 100)
         self.statistics = self._statistics()
@@ -159,7 +159,10 @@ class _Cell:
         column = self.column
         span = max(column.spread, abs(self.value - column.statistics["median"][0]), self.place)
         alike = np.mean(np.abs(column.values - self.value) <= self.place / 2)
-        return float(max(alike, self.place / span * (0.02 if self.is_foreign else 1), 1e-6))
+        # Round numbers meet by chance, however many zeros follow them.
+        is_round = column.digits is not None and self.value == round(self.value, column.digits)
+        place = max(self.place, 10.0 ** -(column.digits or 0)) if is_round else self.place
+        return float(max(alike, min(place / span, 1) * (0.02 if self.is_foreign else 1), 1e-6))
 
 
 class _Search:
@@ -253,6 +256,8 @@ class _Search:
             is_summary = chance < _POSSIBLE or is_foreign
         elif kind == "series" or needs_a_sign or statistic in _ORDER_STATISTICS:
             is_summary = chance < _SURE**2 and is_foreign
+        elif len(body) == 2 and not any(cell.is_foreign for cell in cells):
+            is_summary = False  # the third step of a ramp is the mean or the sum of the first two
         else:
             is_summary = chance < (_POSSIBLE if _STATISTIC_WORDS.search(label) else _SURE)
         if is_summary:

@@ -177,7 +177,7 @@ def table_below(grid: Grid, header_row: int, source: Path | None = None) -> Tabl
     """The rows under a header, without comments, repeats of the header, and summaries of the other rows."""
     header, rows, lines = grid.rows[header_row], [], []
     below = list(zip(grid.rows[header_row + 1 :], grid.lines[header_row + 1 :], strict=True))
-    comments, warnings = _comments(header, below)
+    comments, warnings = _comments(grid, header_row)
     for row, line in below:
         if row == header or line in comments:
             continue
@@ -198,19 +198,28 @@ def table_below(grid: Grid, header_row: int, source: Path | None = None) -> Tabl
     return table.take(row for row in range(len(rows)) if row not in summaries.left_out)
 
 
-def _comments(header: list[str], below: list[tuple[list[str], int]]) -> tuple[set[int], list[str]]:
+def _comments(grid: Grid, header_row: int) -> tuple[set[int], list[str]]:
     """The lines that are comments, and warnings. A row with values is data, even if it starts with `# `."""
-    marked = {line: row for row, line in below if re.match(r"#(\s|$)", row[0]) and row != header}
-    if not marked:
-        return set(), []
-    plain = [row for row, line in below[:HEADER_SEARCH_ROWS] if line not in marked]
+    header, below = grid.rows[header_row], range(header_row + 1, len(grid.rows))
+    marked = {
+        index for index in below if re.match(r"#(\s|$)", grid.rows[index][0]) and grid.rows[index] != header
+    }
+    plain = [grid.rows[index] for index in below[:HEADER_SEARCH_ROWS] if marked and index not in marked]
     has_numbers = not plain or any(_has_numbers(row[1:]) for row in plain)
     has_numbered_rows = bool(plain) and all(parse_number(row[0]) is not None for row in plain)
     comments, left_out, kept = set(), [], []
-    for line, row in marked.items():
+    for index in sorted(marked):
+        row, line = grid.rows[index], grid.lines[index]
         is_numbered = bool(re.match(r"#\s+\d", row[0]))
-        is_whole = 1 < len(row) <= len(header) and (len(row) == len(header) or _has_numbers(row[1:]))
-        if is_whole and not has_numbered_rows and (_has_numbers(row[1:]) if has_numbers else is_numbered):
+        has_values = _has_numbers(row[1:]) or (is_numbered and all(map(is_missing, row[1:])))
+        is_whole = len(row) <= len(header) > 1 and (
+            grid.widths[index] >= len(header) or _has_numbers(row[1:])
+        )
+        if (
+            is_whole
+            and not has_numbered_rows
+            and (has_values if has_numbers else is_numbered and len(row) > 1)
+        ):
             kept += [line] * (not is_numbered)
         else:
             comments.add(line)

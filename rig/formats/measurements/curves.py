@@ -1,6 +1,7 @@
 """Spectra that run down a table, beside a column of wavelengths, as spectrometers export them."""
 
 import re
+from collections import Counter
 from itertools import groupby
 
 import numpy as np
@@ -68,7 +69,10 @@ def read_curves(grid: Grid, column: int, runs: list[range]) -> Readings:
     filled = [c for c in others if not all(map(is_missing, table.texts(c)))]
     labels = [f"{heading} {unit}".strip() for heading, unit in zip(header, units, strict=True)]
     is_long = len(set(wavelengths_nm)) <= len(rows) / 2 and len(filled) == 2
-    if is_long and not (is_from_an_array(wavelengths_nm) and _is_spectrum(table.texts(filled[0]), False)):
+    # Pixels repeat a wavelength too, where it is rounded. Then the first column is no list of names.
+    if is_long and not (
+        is_from_an_array(wavelengths_nm) and len(set(table.texts(filled[0]))) > len(rows) / 50
+    ):
         _pivot(found, table, *filled)
         found.quantity = quantity_of(lines_of(remarks), [labels[filled[1]]], len(found.names or []))
     else:
@@ -160,7 +164,7 @@ def _is_spectrum(cells: list[str], is_left: bool) -> bool:
     """Not remarks, not a count of the rows, and not a sample's number repeated before each wavelength."""
     first = int(cells[0]) if cells[0].isdecimal() and len(cells[0]) < 9 and is_left else 0
     counts = ([str(start + row) for row in range(len(cells))] for start in {first, 0, 1})
-    is_label = is_left and len(set(cells)) == 1
+    is_label = is_left and Counter(cells).most_common(1)[0][1] > 0.9 * len(cells)
     return any(parse_number(cell) is not None for cell in cells) and cells not in counts and not is_label
 
 

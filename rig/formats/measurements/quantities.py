@@ -62,7 +62,9 @@ def quantity_of(remarks: list[str], headings: list[str], spectra: int) -> Quanti
     headings = [text for text in headings if not re.search(r"(?i)\w\.(asd|\d{3}$)", text)]
     telling = [line for line in remarks if _may_name_the_quantity(line)]
     kinds = {kind_named(text) for text in headings}
-    in_remarks = {kind_named(line) for line in telling} - {""}
+    # A line that is nothing but the quantity outweighs a title that has such a word in it.
+    bare = {kind_named(line) for line in telling if re.fullmatch(r"[^\W\d_]+\W*", line)} - {""}
+    in_remarks = bare or {kind_named(line) for line in telling} - {""}
     kind: Kind = kinds.pop() if len(kinds) == 1 else "reflectance" if "reflectance" in kinds else ""
     kind = kind or ("reflectance" if "reflectance" in in_remarks else min(in_remarks, default=""))
     text = "\n".join(remarks)

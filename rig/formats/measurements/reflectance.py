@@ -89,7 +89,9 @@ def _in_order(wavelengths_nm: np.ndarray, spectra: np.ndarray) -> tuple[np.ndarr
     if is_new.all():
         return wavelengths_nm, spectra
     # Pixels share a wavelength where it is rounded. Where the column starts again, they are two spectra.
-    if not is_from_an_array(wavelengths_nm) or written_steps.min() < 0 < written_steps.max():
+    # Whole numbers throughout are the halves of values with decimal commas, in a file that commas separate.
+    starts_again = written_steps.min() < 0 < written_steps.max()
+    if not is_from_an_array(wavelengths_nm) or starts_again or not (spectra % 1).any():
         raise InputError(f"has the wavelength {wavelengths_nm[is_new.argmin()]:g} nm more than once")
     starts = np.flatnonzero(is_new)
     return wavelengths_nm[starts], np.add.reduceat(spectra, starts, axis=1) / np.diff([*starts, len(kept)])

@@ -46,10 +46,11 @@ def _with_conditions(header: list[str], below: list[list[str]]) -> list[str]:
 
 def _patches_in_rows(grid: Grid, header_row: int, header: list[str], columns: Columns) -> Readings:
     remarks, kept = grid.rows[:header_row], list(range(header_row + 1))
+    patch = next((row[:50] for row in grid.rows[header_row + 1 :] if _numbers_in(row, columns) == 3), [])
     for index in range(header_row + 1, len(grid.rows)):
         row = grid.rows[index]
         is_units = index == header_row + 1 and header != grid.rows[header_row]
-        if is_units or _is_note(row, columns):
+        if is_units or _is_note(row, columns, patch):
             remarks.append(row)
         else:
             kept.append(index)
@@ -79,14 +80,18 @@ def _patches_in_rows(grid: Grid, header_row: int, header: list[str], columns: Co
     return found
 
 
-def _is_note(row: list[str], columns: Columns) -> bool:
-    """A line among or below the patches that says how they were measured."""
-    numbers = sum(parse_number(row[column]) is not None for column in columns.all[:3] if column < len(row))
-    if numbers == 3:
+def _numbers_in(row: list[str], columns: Columns) -> int:
+    return sum(parse_number(row[column]) is not None for column in columns.all[:3] if column < len(row))
+
+
+def _is_note(row: list[str], columns: Columns, patch: list[str]) -> bool:
+    """A line among or below the patches that says how they were measured. `patch` is an ordinary row."""
+    numbers = _numbers_in(row, columns)
+    if numbers > 1 or (numbers and not re.match(r"(?i)\W*(observ|beob|illum)", row[0])):
         return False
-    text = " ".join(row)[:1000]
-    is_name = re.fullmatch(r"\w{1,3}", row[0]) and numbers
-    return not is_name and (mentioned_in(text) != Conditions() or lab_kind_in(text, []) == "hunter")
+    # A patch without values still has the illuminant that a column repeats for each.
+    text = " ".join(cell for cell in row if cell not in patch)[:1000]
+    return mentioned_in(text) != Conditions() or lab_kind_in(text, []) == "hunter"
 
 
 def _without_header(grid: Grid) -> Readings | None:

@@ -26,6 +26,23 @@ stage: *feed
 lamp_tolerance: 0,02
 simulator: {rows: 1200, seed: 3}
 """
+JCAMP = """\
+##TITLE=grey
+##JCAMP-DX=4.24
+##XUNITS=NANOMETERS
+##YUNITS=REFLECTANCE
+##YFACTOR=0.001
+##FIRSTX=400
+##LASTX=700
+##NPOINTS=16
+##XYDATA=(X++(Y..Y))
+400E00J0U%Vk
+560E28 530+531E32T%U
+##END=
+"""
+COUNTS = "Wave;Sample;Dark;Reference\n[nm];[counts];[counts];[counts]\n" + "".join(
+    f"{nm};{5000 + nm};900;20000\n" for nm in range(390, 712, 2)
+)
 SCRAPS = [
     *(bytes([byte]) for byte in b"\0\t\n\r \"'#,;.:-*&<>[]{}%!?|\xff\xb0"),
     *(
@@ -74,6 +91,8 @@ GOOD_FILES = {
         name: (measurements, getattr(samples, name).encode())
         for name in ("LAB_CGATS", "GREY_CGATS", "GREY_CXF", "LAB_CSV", "DOWN_CSV", "ACROSS_CSV")
     },
+    "jcamp": (measurements, JCAMP.encode()),
+    "counts": (measurements, COUNTS.encode()),
     "workbook": (measurements, workbook()),
     "table": (table, samples.LAB_CSV.encode()),
     "config": (config, RIG.encode()),

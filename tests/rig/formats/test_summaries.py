@@ -142,6 +142,13 @@ def test_chance_makes_no_summaries():
         assert not find_summaries(rows_of(PEOPLE[:people], marks.round(digits).clip(1, 7))).left_out
 
 
+def test_round_greys_are_patches():
+    for greys in ([0.2, 0.4, 0.6], [0.1, 0.2, 0.3, 0.6], [0.9, 0.1, 0.5]):
+        assert not find_summaries(
+            [[name, *[f"{grey:.6f}"] * 9] for name, grey in zip(PAPERS, greys, strict=False)]
+        ).left_out
+
+
 def test_the_corners_and_the_middle_of_a_colour_cube_are_patches():
     cube = [[r, g, b] for r in (0, 128, 255) for g in (0, 128, 255) for b in (0, 128, 255)]
     for rows in (cube, [*cube, [128] * 3]):
@@ -160,6 +167,7 @@ def test_the_corners_and_the_middle_of_a_colour_cube_are_patches():
         ("paper;rating\n# 1 coated;6,5\n# 2 coated;5\n", ["# 1 coated", "# 2 coated"], ""),
         ("paper,file\n# 1 coated,a.tif\nbond,b.tif\n", ["# 1 coated", "bond"], ""),
         ("paper,rating\n# by eye, in the booth\nbond,3\nnews,2\n", ["bond", "news"], ""),
+        ("paper,rating\n# 1 coated,\nbond,3\n", ["# 1 coated", "bond"], ""),
         ("paper,rating\n# gloss,6\nbond,3\n", ["# gloss", "bond"], "kept, since they have values: line 2"),
         ("paper,rating\n1,6\n# 2,5\n3,3\n", ["1", "3"], "left out as comments: line 3"),
         ("paper,file\n# gloss,a.tif\nbond,b.tif\n", ["bond"], "left out as comments: line 2"),

@@ -88,6 +88,8 @@ EXPORTS = {
     "counts without a header": counts,
     "CRAIC": "Print 5\nReflectance\nSciMode:IT1=400.00ms:NS1=10:Obj=15X:(3/3/2020 1:00:00 PM)\n"
     + lines(fine.nm, fine.percent),
+    "CRAIC, absorbance": "Transmission_5\nAbsorbance\nSciMode:IT1=400.00ms\n"
+    + lines(ava.nm, ava.absorbance, digits=5),
     "ASD": ASD + lines(field.nm, field.percent / 100, digits=6, separator="\t "),
     "ASD with commas": ASD + lines(field.nm, field.percent / 100, digits=6).replace(".", ","),
     "radiances beside the result": "Units: W/m^2/sr/nm\nData:\nWvl\tRad. (Ref.)\tRad. (Target)\tReflect. %\n"
@@ -160,6 +162,8 @@ def test_a_column_of_ids_is_no_patch(read):
     found = read("".join(f"157, {nm}, 0.25 \n" for nm in range(300, 701)))
     assert found.names == ["157"]
     assert_allclose(found.reflectance, 0.25)
+    found = read("".join(f"{n},{nm},0.{n}\n" for n in (157, 158) for nm in range(300, 701)))
+    assert (found.names, found.reflectance[:, 0].tolist()) == (["157", "158"], [0.157, 0.158])
 
 
 def test_patches_named_like_channels_are_patches(read):
@@ -190,6 +194,7 @@ def test_patches_named_like_channels_are_patches(read):
         (OCEAN + lines(ava.nm, np.where(abs(ava.nm - 550) < 20, np.nan, 50)), "no usable values near 530"),
         (OCEAN + plain + OCEAN_END + OCEAN + plain, "interrupts"),
         (OCEAN + plain + plain, "more than once"),
+        (lines(ava.nm, 100 * ava.truth, separator=",", digits=2).replace(".", ","), "more than once"),
     ],
     ids=lambda value: value[-24:],
 )

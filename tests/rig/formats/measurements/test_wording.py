@@ -137,6 +137,13 @@ def test_what_stays_ambiguous_is_said(read, title, warning):
     assert warning in found.warnings[0]
 
 
+def test_a_faulty_patch_beside_its_illuminant_is_no_note(read):
+    text = with_column("Illuminant", "D65")
+    with pytest.raises(InputError, match=r"line 3, column 'L.': 'x' is not a number"):
+        read(text.replace("81.25", "x"))
+    assert "left out: line 5" in read(text + "C3,,,,D65\n").warnings[0]
+
+
 def test_the_greys_outweigh_a_title(read):
     greys = [0.9, 0.6, 0.36, 0.2]
     for white, warning in ((D50, "numbers show that they are for D50"), (D65, "adapted to D50")):
