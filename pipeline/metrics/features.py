@@ -62,6 +62,8 @@ class Features(BaseModel):
     width_mm: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     thumbnail: Thumbnail
     metrics: dict[str, MetricFeatures]
+    alternatives: dict[str, MetricFeatures] = {}
+    """A metric's features under a second set of options, for whoever asks for those."""
     page_width_mm: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
 
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from pipeline.alignment.registration import Finder, make_thumbnail
 from pipeline.metrics.features import Features, MetricFeatures, Thumbnail, is_features_file, read_features
 from pipeline.metrics.metric import Metric
+from pipeline.metrics.reduced.entries import REVISED_OPTIONS
 from pipeline.metrics.registry import all_metrics
 from pipeline.metrics.settings import Settings, checked_options
 from rig.errors import InputError
@@ -87,11 +88,13 @@ class Original:
         """All of the metric's options. Those that features were made with stay as they were."""
         if self.has_pixels or metric.needs != "features":
             return self.settings.options_of(metric)
-        return {**metric.options, **checked_options(metric, self.features(metric).options)}
+        return _made_with(metric, self.features(metric))
 
     def features(self, metric: Metric) -> MetricFeatures:
         if isinstance(self._source, Picture):
-            return self.memo(("features", metric.name), lambda: self._describe(metric))
+            return self.memo(
+                ("features", metric.name), lambda: self._describe(metric, self.settings.options_of(metric))
+            )
         stored, again = self._source.metrics.get(metric.name), "Describe the original again"
         if stored is None:
             raise InputError(f"has no features for {metric.name}", advice=f"{again}.")
@@ -100,21 +103,32 @@ class Original:
                 f"has features for version {stored.version} of {metric.name}, which is now {metric.version}",
                 advice=f"{again}.",
             )
-        made_with = checked_options(metric, stored.options)
-        for name, value in self.settings.options.get(metric.name, {}).items():
-            if made_with.get(name) != value:
-                raise InputError(
-                    f"was made with {metric.name}.{name}={made_with.get(name)}",
-                    advice=f"{again} with {value}.",
-                )
-        return stored
+        wanted = self.settings.options.get(metric.name, {})
+        for each in (stored, self._source.alternatives.get(metric.name)):
+            if each and each.version == metric.version and wanted.items() <= _made_with(metric, each).items():
+                return each
+        made_with = _made_with(metric, stored)
+        name = next(name for name in wanted if made_with[name] != wanted[name])
+        raise InputError(
+            f"was made with {metric.name}.{name}={made_with[name]}", advice=f"{again} with {wanted[name]}."
+        )
 
-    def _describe(self, metric: Metric) -> MetricFeatures:
+    def _describe(self, metric: Metric, options: dict[str, Any]) -> MetricFeatures:
         assert metric.describe is not None
-        options = self.settings.options_of(metric)
         # Through JSON, so that the pixels and their features file give the same numbers.
         values = json.loads(to_json(metric.describe(self.picture, options)))
-        return MetricFeatures(version=metric.version, options=options, values=values)
+        return MetricFeatures(version=metric.version, options=metric.recipe(options), values=values)
+
+    def _alternatives(self, described: dict[str, MetricFeatures]) -> dict[str, MetricFeatures]:
+        """With these, one file serves the published model and the revised one."""
+        alternatives = {}
+        for name in (name for name in REVISED_OPTIONS if name in described):
+            metric, revised = all_metrics()[name], REVISED_OPTIONS[name]
+            options = self.settings.options_of(metric)
+            is_revised = revised.items() <= options.items()
+            options |= {key: metric.options[key] for key in revised} if is_revised else revised
+            alternatives[name] = self._describe(metric, options)
+        return alternatives
 
     def describe(self, provenance: Provenance | None = None) -> tuple[Features, list[str]]:
         """The features of every metric that has some, and a warning for each that must be left out."""
@@ -136,8 +150,13 @@ class Original:
             page_width_mm=self.page_width_mm,
             thumbnail=Thumbnail.of(make_thumbnail(self.picture.lightness)),
             metrics=metrics,
+            alternatives=self._alternatives(metrics),
         )
         return features, warnings
+
+
+def _made_with(metric: Metric, features: MetricFeatures) -> dict[str, Any]:
+    return {**metric.options, **checked_options(metric, features.options)}
 
 
 def load_original(path: Path | str, settings: Settings | None = None) -> Original:

@@ -12,6 +12,7 @@ from pipeline.metrics.reduced.blocks import (
     block_grid,
     block_statistics,
     inked_blocks,
+    knee_count,
     lowest_blocks,
 )
 from pipeline.metrics.reduced.contrast import axis_deviations, dominant_axes
@@ -44,8 +45,8 @@ def color_contrast(pair: Pair, options: Options) -> Score:
 
 def describe_graininess(original: Picture, options: Options) -> dict[str, Any]:
     inked = _inked(original, options)
-    count = max(1, round(options["share"] * inked.sum()))
     energy = block_statistics(original.lightness, options["block_px"]).energy
+    count = knee_count(energy[inked]) if options["knee"] else max(1, round(options["share"] * inked.sum()))
     texture = _grain(energy, lowest_blocks(energy, inked, count))
     return {"count": count, "inked": pack_bytes(inked), "texture": round(texture, 4)}
 
@@ -57,7 +58,7 @@ def graininess(pair: Pair, options: Options) -> Score:
     if pair.features("graininess")["texture"] > max(_MOSTLY_TEXTURE * score.value, SMOOTH_PICTURE):
         score.warnings.append(
             "this is mostly the picture's own texture, so a blurred or faded print reads as less grainy. "
-            "Use a picture with more smooth area, or print_grain (in a study, the model mtf-grain)"
+            "Use a picture with more smooth area, or print_grain (in a study, the model print-quality)"
         )
     return score
 

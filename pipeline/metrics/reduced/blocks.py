@@ -22,6 +22,9 @@ _CREASE_PX = 4
 # Far below anything visible. It makes a flat block Gaussian instead of 0/0.
 _COEFFICIENT_FLOOR = 0.01
 
+# The knee is where the energy has risen by half over that of the smoothest blocks, and by enough to matter.
+_KNEE_RISE, _KNEE_FLOOR_PERCENTILE, _UNSEEN_ENERGY, _FEWEST_AT_KNEE = 1.5, 2, 0.05**2, 4
+
 _BETAS = np.geomspace(0.1, 10, 500)
 # (E|w|)² / E(w²) of the generalised Gaussian of each shape, which rises with the shape.
 _MOMENT_RATIOS = np.exp([2 * math.lgamma(2 / b) - math.lgamma(1 / b) - math.lgamma(3 / b) for b in _BETAS])
@@ -128,6 +131,12 @@ def _axis(length: int, covered: slice, piece_px: int) -> tuple[np.ndarray, np.nd
 
 def _weighted_means(values: np.ndarray, weights: np.ndarray, side: int) -> np.ndarray:
     return block_means(values * weights, side) / np.maximum(block_means(weights, side), 1e-9)
+
+
+def knee_count(energies: np.ndarray) -> int:
+    """How many blocks lie before the point where their sorted energy starts to increase."""
+    level = _KNEE_RISE * np.percentile(energies, _KNEE_FLOOR_PERCENTILE) + _UNSEEN_ENERGY
+    return max(int((energies <= level).sum()), min(_FEWEST_AT_KNEE, energies.size))
 
 
 def lowest_blocks(values: np.ndarray, usable: np.ndarray, count: int) -> np.ndarray:

@@ -5,6 +5,12 @@ from typing import Any
 
 from pipeline.metrics.metric import Metric
 
+REVISED_OPTIONS: dict[str, dict[str, Any]] = {
+    "color_contrast": {"cone_deg": 45.0},
+    "graininess": {"knee": True},
+}
+"""Those of the model `nuutinen-revised`. A features file holds them beside the ones that it was asked for."""
+
 
 def _deferred(name: str) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
@@ -30,6 +36,7 @@ METRICS = (
     ),
     Metric(
         name="graininess",
+        title="Graininess",
         summary="Amplitude of the finest detail in the smoothest inked blocks",
         unit="L*",
         better="lower",
@@ -37,7 +44,8 @@ METRICS = (
         citation="Nuutinen (2012), eqs. 12 and 14",
         compute=_deferred("graininess"),
         describe=_deferred("describe_graininess"),
-        options={"block_px": 32, "share": 0.25},
+        options={"block_px": 32, "share": 0.25, "knee": False},
+        added_options=("knee",),
     ),
     Metric(
         name="sharpness",
