@@ -101,7 +101,7 @@ def _chart_supports(gain: float, veil: float, error_ratio: float, patches: int) 
     if error_ratio > _MOST_HARM:
         return False
     error_falls = error_ratio < 1 - 0.5 / np.sqrt(patches)
-    return veil > _CLEAR or gain > _CERTAIN or (gain > _LIKELY and (error_falls or veil > _LIKELY))
+    return veil > _LIKELY or gain > _CERTAIN or (gain > _LIKELY and (error_falls or veil > _LIKELY / 2))
 
 
 @dataclass(frozen=True)
