@@ -110,7 +110,7 @@ def digitize(
         finished, bands, in_turn = count(1), -(-rows // BAND_ROWS), threading.Lock()
         focus = FocusGauge()
 
-        def convert(start: int, stop: int) -> tuple[int, int, int, int]:
+        def convert(start: int, stop: int) -> tuple[int, int, int, int, int]:
             band = source.band(start, stop)
             if source.calibrated_blur_px:
                 focus.add(start, band.rgb)
@@ -122,7 +122,8 @@ def digitize(
             with in_turn:
                 progress("Digitizing", next(finished), bands)
             above_white = np.count_nonzero(lab[..., 0] > 100) if bits == 16 else 0
-            return int(np.count_nonzero(band.clipped)), outside, band.repaired, int(above_white)
+            far = round(profile.table.share_far_outside(band.rgb) * (stop - start) * columns)
+            return int(np.count_nonzero(band.clipped)), outside, band.repaired, int(above_white), far
 
         result = _tally(source, *np.sum(map_bands(convert, rows, BAND_ROWS), axis=0).tolist())
         blurs = focus.blur_px(), source.calibrated_blur_px
@@ -228,7 +229,9 @@ def _record(source: Source, profile: Profile, merge: MergeOptions | None) -> dic
     }
 
 
-def _tally(source: Source, clipped: int, outside: int, repaired: int, above_white: int) -> Digitized:
+def _tally(
+    source: Source, clipped: int, outside: int, repaired: int, above_white: int, far: int
+) -> Digitized:
     pixels = source.rows * source.columns
     warnings = list(source.warnings)
     if source.capture:
@@ -238,9 +241,9 @@ def _tally(source: Source, clipped: int, outside: int, repaired: int, above_whit
             f"{clipped / pixels:.1%} of the scan's pixels are clipped, so their colour is wrong. "
             "Lower the scanner's exposure, and calibrate again"
         )
-    if outside > _MUCH_OUTSIDE * pixels:
+    if far > _MUCH_OUTSIDE * pixels:
         warnings.append(
-            f"{outside / pixels:.0%} of the pixels are outside the calibrated gamut, with unknown error"
+            f"{far / pixels:.0%} of the pixels are well outside the calibrated gamut, with unknown error"
         )
     if above_white > _MUCH_ABOVE_WHITE * pixels:
         warnings.append(f"{above_white:,} pixels are lighter than L* = 100, which 16 bits cannot hold")
