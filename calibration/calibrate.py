@@ -21,7 +21,7 @@ from rig.formats.raw import is_bracket
 from rig.formats.stored import InputFile
 from rig.progress import Progress, no_progress
 from rig.radiance.bracket import Capture, MergeOptions, open_bracket
-from rig.radiance.developing import develop_bracket, measure_flat
+from rig.radiance.developing import develop_bracket, measure_aberration, measure_flat
 
 _FINDING_GAMMA = 2.2
 
@@ -84,8 +84,9 @@ def _calibrate_camera(
         radiance.rgb, corners=corners, clipped=radiance.clipped, quarter_turns=capture.quarter_turns
     )
     conditions = Conditions(edge_blur_px=edge_blur_px(radiance.rgb, steps_only=True))
+    aberration = measure_aberration(bracket, radiance)
     del radiance
-    warnings = list(bracket.warnings)
+    warnings = bracket.warnings + (aberration.warnings if aberration else [])
     if white is None:
         warnings.append("there is no flat field, so lens fall-off and uneven light stay in the colours")
     else:
@@ -103,7 +104,9 @@ def _calibrate_camera(
     )
     profile = train(with_origin(patches, frames, warnings), device, options, progress)
     provenance = profile.provenance.model_copy(update={"instruments": _instruments(capture, patches)})
-    return replace(profile, flat=white, provenance=provenance, stray_light=stray_light)
+    return replace(
+        profile, flat=white, provenance=provenance, stray_light=stray_light, chromatic_aberration=aberration
+    )
 
 
 def _calibrate_scanner(

@@ -20,6 +20,7 @@ from rig.formats.atomic import atomic_path
 from rig.formats.files import open_input
 from rig.formats.stored import InputFile, Provenance, check_format, parse_json, to_json
 from rig.limits import MAX_PROFILE_BYTES, check_limit
+from rig.radiance.aberration import ChromaticAberration
 from rig.radiance.bracket import Capture
 from rig.radiance.flat import FlatField
 from rig.radiance.shutter import ShutterTable
@@ -82,6 +83,7 @@ class _Manifest(BaseModel):
     white_luminance_cd_m2: float | None
     provenance: Provenance
     stray_light: StrayLight | None = None
+    chromatic_aberration: ChromaticAberration | None = None
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,8 @@ class Profile:
     """The file that this was loaded from."""
     stray_light: StrayLight | None = None
     """None if it was not looked for."""
+    chromatic_aberration: ChromaticAberration | None = None
+    """None if the chart showed none worth removing."""
 
     @property
     def accuracy(self) -> Accuracy:
@@ -154,6 +158,7 @@ class Profile:
             "settings": self.fit.settings,
             "outliers": self.fit.outliers,
             "stray_light": self.stray_light.summary() if self.stray_light else None,
+            "chromatic_aberration_px": self.chromatic_aberration and self.chromatic_aberration.largest_px,
             "gamma": self.device.gamma,
             "camera": self.device.capture.camera if self.device.capture else None,
             "conditions": self.device.conditions.model_dump(),
@@ -173,6 +178,7 @@ class Profile:
             white_luminance_cd_m2=self.white_luminance_cd_m2,
             provenance=self.provenance,
             stray_light=self.stray_light,
+            chromatic_aberration=self.chromatic_aberration,
         )
         groups = {"table": self.table, "patches": self.patches, "spectral": self.spectral}
         arrays = {
@@ -268,4 +274,5 @@ def _assemble(manifest: _Manifest, groups: dict[str, dict[str, np.ndarray]], sou
         white_luminance_cd_m2=manifest.white_luminance_cd_m2,
         source=source,
         stray_light=manifest.stray_light,
+        chromatic_aberration=manifest.chromatic_aberration,
     )

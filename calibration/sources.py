@@ -158,7 +158,7 @@ def _bracket_source(
             warnings.append(
                 "the profile was made without a flat field, so --flat evens the light but not its drift"
             )
-    developer = Developer(bracket, flat, gain)
+    developer = Developer(bracket, flat, gain, profile.chromatic_aberration)
     source = Source(
         capture.rows,
         capture.columns,

@@ -169,6 +169,8 @@ def _print_fit(profile: "Profile", output: Path, *, gamma_was_given: bool) -> No
         say(f"Gamma: {profile.device.gamma:g}, estimated. --gamma sets it")
     if profile.stray_light:
         say(f"Stray light: {profile.stray_light.statement}")
+    if profile.chromatic_aberration:
+        say(f"Chromatic aberration: up to {profile.chromatic_aberration.largest_px:.2f} pixel, removed")
     say(f"Wrote {output}")
 
 
