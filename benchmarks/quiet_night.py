@@ -45,8 +45,9 @@ class _Replay:
                 for name, score in outcome.scores.items()
             }
             # The cache forgets the crops of earlier nights anyway.
-            crops = {} if Path(task.paths["test"]).parent == newest else {"crops": {}, "places": {}}
-            yield index, replace(outcome, scores=scores, **crops)
+            if Path(task.paths["test"]).parent != newest:
+                outcome = replace(outcome, crops={}, places={})
+            yield index, replace(outcome, scores=scores)
 
     def _outcome(self, task: Task) -> Outcome:
         picture = Path(task.paths["original"]).stem

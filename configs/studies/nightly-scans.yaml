@@ -14,6 +14,7 @@ samples:
 model: print-quality          # or a file from `printrig fit`
 window: latest
 metrics: [delta_e00]
+options: {color_contrast: {cone_deg: 45}, graininess: {knee: true}}   # as in nuutinen-revised
 
 specifications:
   default:

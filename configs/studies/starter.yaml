@@ -11,6 +11,11 @@ window: latest              # grade each paper by its newest sheets; or `all`, o
 # Shown beside the model's attributes; `printrig metrics` lists the choices.
 metrics: [delta_e00, print_mtf50]
 
+# The choices of the model nuutinen-revised, for the three attributes shown beside the grade.
+options:
+  color_contrast: {cone_deg: 45}
+  graininess: {knee: true}
+
 # What is acceptable. With this, each paper gets a verdict, and a failure gives exit status 1.
 # specifications:
 #   default:

@@ -262,7 +262,8 @@ class Evaluation:
     def _json_text(self) -> str:
         """A line for each paper and sample. Indenting them too would be most of a night with nothing new."""
         encode, entries = json.JSONEncoder(default=vars, allow_nan=False).encode, []
-        for key, value in ({"format": FORMAT, "version": VERSION} | vars(self)).items():
+        document: dict[str, Any] = {"format": FORMAT, "version": VERSION} | vars(self)
+        for key, value in document.items():
             if key in ("papers", "controls", "samples", "alerts", "failures"):
                 text = "[" + ",".join(f"\n {encode(each)}" for each in value) + "\n]"
             else:

@@ -68,7 +68,7 @@ def print_evaluation(evaluation: "Evaluation") -> None:
 
     decimals, ranks = grade_decimals(evaluation.model), {each.paper: each.rank for each in evaluation.papers}
     papers = evaluation.papers + evaluation.controls
-    columns = {
+    columns: dict[str, list[str]] = {
         "rank": ["control" if p.is_control else str(p.rank or "–") for p in papers],
         "paper": [p.paper for p in papers],
         "verdict": [p.verdict or "" for p in papers],

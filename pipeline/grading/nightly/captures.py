@@ -65,7 +65,7 @@ def batches_of(captures: Iterable[Capture]) -> list[Batch]:
     batches = []
     ordered = sorted((each for each in captures if each.date), key=lambda each: each.moment)
     for date, of_date in groupby(ordered, key=lambda each: each.date):
-        standing: dict[tuple[object, ...], list[Capture]] = {}
+        standing: dict[tuple[str, str, bool, bool], list[Capture]] = {}
         for sequence, arrivals in groupby(of_date, key=lambda each: each.sequence):
             new = defaultdict(list)
             for each in arrivals:

@@ -54,7 +54,8 @@ def follow_papers(
     grades: Grades,
 ) -> dict[str, Trend]:
     """For the papers that have a batch. The sheets' values must hold their grades."""
-    names, cells, cell_of_sheet, rows = [GRADE, *study.metrics], {}, [], []  # type: ignore[var-annotated]
+    names, cell_of_sheet, rows = [GRADE, *study.metrics], [], []
+    cells: dict[tuple[int, str, str], int] = {}
     every = [(paper, batch) for paper, own in batches.items() for batch in own]
     for place, (paper, batch) in enumerate(every):
         for sheet in distinct(batch.sheets):
@@ -79,7 +80,7 @@ def follow_papers(
     for paper, own in batches.items():
         if own:
             parts = (table[start : start + len(own)].T for table in tables)
-            trends[paper] = Trend(own, *(dict(zip(names, part, strict=True)) for part in parts))  # type: ignore[arg-type]
+            trends[paper] = Trend(own, *(dict(zip(names, part, strict=True)) for part in parts))
             start += len(own)
     _add_charts(study, {p: t for p, t in trends.items() if len(t.batches) > 1}, acceptances, grades)
     return trends

@@ -96,7 +96,7 @@ def _refuse_features_only(study: LoadedStudy, samples: list[StudySample]) -> Non
             f"the model {study.config.model!r} needs the original's pixels, "
             f"and {originals[0].name} is a features file",
             source=study.path,
-            advice="Name the image as the original, or use `model: nuutinen`, which needs only features.",
+            advice="Name the image as the original, or use the model `nuutinen-revised` or `nuutinen`.",
         )
 
 
