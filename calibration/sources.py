@@ -93,7 +93,7 @@ def open_source(
             "--dpi gives it"
         )
     surround = Surround.of_scan(scan, Device(gamma=profile.device.gamma).linear, stated or stray_light.dpi)
-    return _without_stray_light(source, stray_light, surround)
+    return _without_stray_light(source, stray_light, replace(surround, beyond=stray_light.beyond))
 
 
 def check_dpi(dpi: float | None) -> None:

@@ -38,6 +38,8 @@ class StrayLight(BaseModel):
     """A perfect diffuser in the scanner's linear values."""
     usual: tuple[_Weight, _Weight, _Weight] = (0.0, 0.0, 0.0)
     """The share that a scanner added to the chart's patches on average. It is left in every scan."""
+    beyond: tuple[_Positive, _Positive, _Positive] | None = None
+    """Paper white in the same values, if a closely cropped chart showed that it lies outside the scan."""
     dpi: _Positive | tuple[_Positive, _Positive] | None = None
     """Of the chart's scan."""
     dpi_is_guessed: bool = False

@@ -26,6 +26,7 @@ from rig.radiance.flat import FlatField
 
 _EVEN_LIGHT, _UNEVEN_LIGHT = 0.01, 0.1
 _PAPER_WHITE = 0.9
+_PAPER_QUANTILE, _BARE_RIM, _CLEARLY_BETTER = 0.998, 0.7, 0.97
 _LIKELY_PITCH_MM = (2.0, 60.0)
 _USUAL_CHART_MM = 200.0
 _MM_PER_INCH = 25.4
@@ -98,8 +99,20 @@ def correct_scanned(
     linear = Device(gamma=gamma).linear
     shots = [_scanned_target(path, linear, dpi, is_guessed) for path in targets]
     outlines, surround = patches.find.outlines[patches.places], Surround.of_scan(scan, linear, dpi)
-    chart = Readings.of("scanner", linear(patches.rgb), outlines, surround, _EVEN_LIGHT)
-    corrected, found = _corrected(patches, chart, shots, dpi=dpi, dpi_is_guessed=is_guessed)
+    rgb = linear(patches.rgb)
+
+    def corrected_with(beyond: list[float] | None) -> tuple[PatchSet, StrayLight | None]:
+        chart = Readings.of("scanner", rgb, outlines, replace(surround, beyond=beyond), _EVEN_LIGHT)
+        return _corrected(patches, chart, shots, dpi=dpi, dpi_is_guessed=is_guessed, beyond=beyond)
+
+    corrected, found = corrected_with(None)
+    # A scan that is cropped to the patches hides the paper that lit the outer ones.
+    paper = np.quantile(surround.rgb, _PAPER_QUANTILE, axis=(0, 1))
+    rim = np.concatenate([*surround.rgb[[0, -1]], *surround.rgb.swapaxes(0, 1)[[0, -1]]])
+    if found and found.delta_e00 and paper.min() > 0 and np.median(rim / paper) < _BARE_RIM:
+        on_paper, rival = corrected_with(paper.tolist())
+        if rival and rival.delta_e00 and rival.delta_e00[1] < _CLEARLY_BETTER * found.delta_e00[1]:
+            corrected, found = on_paper, rival
     if found is None or not found.applied:
         return corrected, found
     note = (

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from calibration.scans import Scan
 from calibration.stray_light.model import Widths
@@ -30,6 +31,8 @@ class Surround:
     """The pixels in a unit of the Gaussians' widths, across and down."""
     flat: np.ndarray
     """What `rgb` has been divided by, to any scale."""
+    beyond: ArrayLike | None = None
+    """The RGB of what lies outside a scan. By default it is like the scan's edge."""
 
     @classmethod
     def of_bracket(
@@ -62,11 +65,14 @@ class Surround:
     def blurs(self, widths: Widths, *, of_white: bool = False) -> Iterator[np.ndarray]:
         """The frame, or its flat field, blurred by each Gaussian and then its mean, over the flat field."""
         light = (self.flat if of_white else self.rgb * self.flat).astype(np.float32)
-        planes = np.ascontiguousarray(np.moveaxis(light, 2, 0))
+        goes_on, outside = self.beyond is None, np.float32(0 if self.beyond is None else self.beyond)
+        planes = np.ascontiguousarray(np.moveaxis(light - outside, 2, 0))
         for across, down in np.reshape(widths, (-1, 2)) * self.unit_px / self.cell_px:
-            blurred = _blurring(light.shape[0], down) @ planes @ _blurring(light.shape[1], across).T
-            yield np.moveaxis(blurred, 0, 2) / self.flat
-        yield planes.mean(axis=(1, 2)) / self.flat
+            blurred = (
+                _blurring(len(light), down, goes_on) @ planes @ _blurring(light.shape[1], across, goes_on).T
+            )
+            yield (np.moveaxis(blurred, 0, 2) + outside) / self.flat
+        yield (planes.mean(axis=(1, 2)) + outside) / self.flat
 
     def cells_at(self, pixels: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The cells on each side of these rows (axis 0) or columns, and the share of the second."""
@@ -110,9 +116,11 @@ def _pick(samples: np.ndarray, cell_px: int, count: int, jitters: np.ndarray, pi
                         ]
 
 
-def _blurring(cells: int, sigma: float) -> np.ndarray:
-    """The matrix of a Gaussian blur along one axis. Beyond the frame, all is taken to be like its edge."""
+def _blurring(cells: int, sigma: float, edge_goes_on: bool) -> np.ndarray:
+    """The matrix of a Gaussian blur along one axis. Beyond the frame lies its edge again, or zero."""
     offsets = np.arange(-cells, cells) + 0.5
     below = np.array([math.erf(offset / (sigma * math.sqrt(2))) for offset in offsets]) / 2
-    at_edges = below[cells + np.arange(cells - 1) - np.arange(cells)[:, None]]
-    return np.diff(at_edges, axis=1, prepend=-0.5, append=0.5).astype(np.float32)
+    at_borders = below[cells - 1 + np.arange(cells + 1) - np.arange(cells)[:, None]]
+    if edge_goes_on:
+        at_borders[:, 0], at_borders[:, -1] = -0.5, 0.5
+    return np.diff(at_borders, axis=1).astype(np.float32)

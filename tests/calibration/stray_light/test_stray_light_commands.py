@@ -136,6 +136,19 @@ def test_a_scanner_is_corrected_at_any_resolution_and_size(calibrate, between, s
     assert read_image(tmp_path / "x.tif").metadata["stray_light"]["kind"] == "scanner"
 
 
+def test_a_chart_scan_that_is_cropped_to_its_patches_is_taken_to_lie_on_paper(
+    calibrate, between, scanner, tmp_path
+):
+    (path, *rest), surrounds = scanner
+    printed, coded = training_chart(180, width_px=900), tifffile.imread(path) / 65535
+    (left, top), _, (right, bottom), _ = np.rint(printed.corners * 472 / 900 + 15).astype(int)
+    write_scan(tmp_path / "cropped.tif", coded[top:bottom, left:right], 60)
+    width, height = right - left, bottom - top
+    calibrate(tmp_path / "cropped.tif", *rest, "--corners", f"0,0,{width},0,{width},{height},0,{height}")
+    assert load_profile(tmp_path / "rig.profile").stray_light.beyond is not None
+    assert between(surrounds) < 0.5
+
+
 def test_pixels_that_are_not_square_get_the_same_correction(calibrate, scanner, printrig, tmp_path):
     calibrate(*scanner[0])
     square, tall = scanner[1][0][0], tmp_path / "tall.tif"
