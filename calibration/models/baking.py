@@ -45,7 +45,7 @@ class Baked:
         if self.largest_shift > _WILD_SHIFT:
             return "gives some RGB values a colour that is far from any linear model's"
         greys = np.linspace(-0.2, 1.3, 600)[:, None] ** 3 * np.ones(3)
-        lightness = self.table.convert(greys)[0][:, 0]
+        lightness = np.maximum(self.table.convert(greys)[0][:, 0], 0)
         if (reversal := np.max(np.maximum.accumulate(lightness) - lightness)) > _WILD_REVERSAL:
             return f"makes a lighter grey darker, by {reversal:.0f} in L*"
         return None

@@ -11,7 +11,7 @@ BANDWIDTHS = (0.5, 0.7, 1.0, 1.4, 2.0, 4.0)
 MOST_PATCHES = 4096
 """Each prediction weighs every patch, so a larger table is sampled to keep time in step with its size."""
 
-_RIDGE = 3e-3
+_RIDGE, _DENSE_CHART = 3e-3, 180
 _MOST_TRIAL_PATCHES = 400
 _WEIGHTS_AT_ONCE = 1_000_000
 
@@ -49,7 +49,9 @@ class LocalRegression:
         )
         moments = (weights @ products).reshape(len(rgb), 4, 4 + self.residuals.shape[1])
         # The ridge pulls the local slopes, not the offset, towards the global fit.
-        normal = moments[..., :4] + _RIDGE * np.diag([1.0, 1.0, 1.0, 0.0])
+        # On a small chart a few neighbours may lie almost in a plane, so it pulls harder there.
+        ridge = _RIDGE * max(_DENSE_CHART / len(self.points), 1) ** 2
+        normal = moments[..., :4] + ridge * np.diag([1.0, 1.0, 1.0, 0.0])
         reach = np.linalg.solve(normal, affine_terms(queries)[..., None])[..., 0]
         return affine_terms(rgb) @ self.trend + np.einsum("nt,ntk->nk", reach, moments[..., 4:])
 

@@ -15,6 +15,7 @@ from calibration.models.selection import select_model
 from rig import InputError
 from rig.colorimetry import SRGB_TO_XYZ, delta_e00, lab_to_xyz, xyz_to_lab
 from rig.formats.measurements import Measurements, read_measurements, write_cgats
+from tests.calibration.test_real_patches import nikon_charts
 
 
 def chart(seed, count=60):
@@ -137,3 +138,12 @@ def test_only_colours_far_beyond_the_chart_have_an_unknown_error():
         (2, 2, 2): 1,
     }
     assert {colour: table.share_far_outside(np.tile(colour, (20, 30, 1))) for colour in shares} == shares
+
+
+def test_shen_xin_stays_tame_between_the_patches_of_small_real_charts(data):
+    random = np.random.default_rng(0)
+    for rgb, xyz in (each for each in nikon_charts(data) if len(each[0]) == 24):
+        rgb = rgb / rgb.max(axis=0)
+        between = random.dirichlet([0.1] * 24, 500) @ rgb
+        local, linear = (xyz_to_lab(fit_transform(model, rgb, xyz)(between)) for model in ("shen-xin", "3x5"))
+        assert delta_e00(local, linear).max() < 10
