@@ -188,8 +188,8 @@ def _doubts(errors: np.ndarray, outliers: dict[str, float], baked: Baked, option
     if outliers:
         listed = list_some(list(outliers), 8)
         doubts.append(
-            f"these patches fit far worse than the rest (by up to {max(outliers.values()):.1f} ΔE00), "
-            f"and are given no weight: {listed}. They may be soiled or misread"
+            f"these patches fit far worse than the rest, and may be soiled or misread: {listed}. "
+            f"They miss by up to {max(outliers.values()):.1f} ΔE00, and are given no weight"
         )
     if baked.is_rough:
         doubts.append(
