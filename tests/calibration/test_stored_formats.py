@@ -25,6 +25,17 @@ def test_a_version_1_profile_gives_the_colours_that_it_gave(tmp_path):
     assert (profile.fit.model, profile.white_luminance_cd_m2, len(profile.patches.lab)) == ("spline", 850, 24)
 
 
+def test_a_version_2_profile_gives_the_colours_that_it_gave(tmp_path):
+    profile = load_profile(FIXTURES / "camera-v2.profile")
+    digitize(FIXTURES / "chart.dng", profile, tmp_path / "lab.tif")
+    lab = tifffile.imread(tmp_path / "lab.tif")
+    patches = [lab[y - 2 : y + 2, 34:38].mean(axis=(0, 1)) for y in (26, 54, 68)]
+    expected = [[36.65, 13.06, 15.44], [24.64, 5.21, -35.54], [91.7, -0.49, 3.56]]
+    assert np.array(patches) == pytest.approx(np.array(expected), abs=0.05)
+    assert (profile.stray_light.share, profile.chromatic_aberration.red_px) == (pytest.approx(0.02), (0.3, 0))
+    assert (profile.device.conditions.edge_blur_px, list(profile.fit.outliers.values())) == (0.9, [2.7])
+
+
 def test_a_version_1_lab_tiff_opens_with_its_provenance():
     picture = read_image(FIXTURES / "lab-v1.tif")
     assert picture.lab[12, 20] == pytest.approx([60.8458, 10.9419, 36.6254], abs=1e-3)
