@@ -21,6 +21,7 @@ from rig.radiance.levels import USABLE_SHARE
 from rig.radiance.sites import Band, SiteDeveloper
 
 _STAND_IN_LOBES = 4
+_WHOLE_WITHIN_PX = 0.02
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
 _NEAR_STAND_INS = np.ones((5, 5), np.uint8)
 
@@ -43,7 +44,7 @@ class AligningDeveloper:
         shortest = self._frames[0].band(top, min(stop + reach, rows))
         wanted = slice(start - top, stop - top)
         # Averaged, so that no sample's weight depends on its own noise.
-        guess = cv2.blur(np.ascontiguousarray(shortest.rgb[..., 1]), (5, 5))[wanted]
+        guess = cv2.blur(cv2.extractChannel(shortest.rgb, 1), (5, 5))[wanted]
         merged, weights, repaired = np.zeros_like(shortest.rgb[wanted]), np.zeros_like(guess), 0
         for index, (time_s, (x, y)) in enumerate(zip(bracket.times_s, self._shifts_px, strict=True)):
             if index == 0:
@@ -85,17 +86,23 @@ class AligningDeveloper:
 
 def _read(image: np.ndarray, top: float, left: float, rows: int, lobes: int) -> np.ndarray:
     """`rows` rows of the image's own width, from a place between its pixels. Its edges are repeated."""
-    y, x = int(np.floor(top)), int(np.floor(left))
-    if (y, x) != (top, left):
-        across, down = sinc_weights([left - x, top - y], lobes)
-        image = cv2.sepFilter2D(
-            image, -1, across, down, anchor=(lobes - 1,) * 2, borderType=cv2.BORDER_REPLICATE
-        )
-    part = image[np.clip(np.arange(y, y + rows), 0, len(image) - 1)]
-    if not x:
-        return part
-    wide = cv2.copyMakeBorder(part, 0, 0, max(-x, 0), max(x, 0), cv2.BORDER_REPLICATE)
-    return np.ascontiguousarray(wide[:, max(x, 0) :][:, : image.shape[1]])
+    first = round(top)
+    (across, anchor_x), (down, anchor_y) = _taps(left, lobes), _taps(top - first, lobes)
+    moved = cv2.sepFilter2D(
+        image, -1, across, down, anchor=(anchor_x, anchor_y), borderType=cv2.BORDER_REPLICATE
+    )
+    if 0 <= first <= len(image) - rows:
+        return moved[first : first + rows]
+    return moved[np.clip(np.arange(first, first + rows), 0, len(image) - 1)]
+
+
+def _taps(offset: float, lobes: int) -> tuple[np.ndarray, int]:
+    """A filter that reads at `offset`, and the index of its tap on the pixel itself."""
+    if abs(offset - round(offset)) < _WHOLE_WITHIN_PX:
+        weights, first = np.ones(1, np.float32), round(offset)
+    else:
+        weights, first = sinc_weights(offset % 1, lobes), int(np.floor(offset)) + 1 - lobes
+    return np.pad(weights, (max(first, 0), max(1 - first - len(weights), 0))), max(-first, 0)
 
 
 def _read_usable(usable: np.ndarray, top: float, left: float, rows: int) -> np.ndarray:
@@ -131,12 +138,16 @@ def _blend(
     select: bool,
 ) -> None:
     """Adds a frame to a running mean, with the weights that `merge` gives it."""
+    zero, one = np.float32(0), np.float32(1)
+    read_weight, slope = np.float32(time_s**2), np.float32(shot_to_read * time_s)
     for row in range(len(merged)):
-        for x in range(merged.shape[1]):
-            share = usable[row, x]
-            if not select:
-                weight = share * time_s**2 / (1 + shot_to_read * time_s * max(guess[row, x], 0))
-                weights[row, x] += weight
-                share = weight / weights[row, x]
+        shares, totals, levels = usable[row].copy(), weights[row], guess[row]
+        if not select:
+            for x in range(len(shares)):
+                weight = shares[x] * read_weight / (one + slope * max(levels[x], zero))
+                totals[x] += weight
+                shares[x] = weight / totals[x]
+        mean, line = merged[row].ravel(), rgb[row].ravel()
+        for x in range(len(shares)):
             for colour in range(3):
-                merged[row, x, colour] += share * (rgb[row, x, colour] - merged[row, x, colour])
+                mean[3 * x + colour] += shares[x] * (line[3 * x + colour] - mean[3 * x + colour])

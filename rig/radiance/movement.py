@@ -20,7 +20,6 @@ _SIGNIFICANCE = 4.0
 _PIXELS_A_SAMPLE = 14  # what softening leaves independent
 _GRADIENT_NOISE = 0.03  # the share of a site's noise variance that is left in a softened window's gradient
 _BEST_PRECISION_PX = 0.03
-_FEWEST_PIXELS = 300
 _EACH_ROW, _WHOLE = (-1,), (-2, -1)
 
 
@@ -32,8 +31,6 @@ class Movement:
     """What a turn or a change of size adds to that, in the window where it adds most."""
     is_lost: bool = False
     """Whether the frames have detail that no shift within `MOST_SHIFT_PX` brings together."""
-    ratio: float | None = None
-    """The longer frame's light over the shorter's, once they are aligned."""
 
 
 @dataclass(frozen=True)
@@ -60,15 +57,11 @@ def find_movement(
     short, long = (np.stack([each.window(*corner, side) for corner in corners]) for each in (shorter, longer))
     # Clipping both frames at one level makes them alike even where the longer one is burnt out.
     ceiling = usable[colours].astype(np.float32)
-    short, is_clipped = np.minimum(np.float32(ratio) * short, ceiling), long >= ceiling
-    long = np.minimum(long, ceiling)
+    short, long = np.minimum(np.float32(ratio) * short, ceiling), np.minimum(long, ceiling)
     # Unlike levels in the three colours would turn fine detail into coarse patterns that move another way.
     levels = np.stack([long[:, colours == colour].mean(axis=1) for colour in range(3)], axis=1).clip(1e-3)
     balance = (levels.mean(axis=1, keepdims=True) / levels).clip(0.25, 4)[:, colours]
-    first, second, clipped = (
-        _soften(each.mean(axis=1), layout.period)
-        for each in (short * balance, long * balance, is_clipped.astype(np.float32))
-    )
+    first, second = (_soften((each * balance).mean(axis=1), layout.period) for each in (short, long))
     shift = _whole_shift(first, second)
     first = _moved(first, np.zeros(2))
     for _ in range(8):
@@ -96,9 +89,8 @@ def find_movement(
     strengths, axes = np.linalg.eigh(information)
     along = axes.T @ shift
     x, y = (axes @ np.where(np.abs(along) * np.sqrt(strengths.clip(0)) > _SIGNIFICANCE, along, 0)).tolist()
-    gain = _gain(first, _moved(second, shift), _moved(clipped, shift))
     turn_px = _turn_px(corners[matched, ::-1], fit.information[matched], fit.pull[matched])
-    return Movement((x, y), turn_px, ratio=gain and ratio * gain)
+    return Movement((x, y), turn_px)
 
 
 def _corners(
@@ -227,13 +219,3 @@ def _turn_px(places: np.ndarray, information: np.ndarray, pull: np.ndarray) -> f
     if explained < max(0.6 * disagreement, 2 * _SIGNIFICANCE**2):
         return 0.0
     return float(np.linalg.norm(terms[..., 2:] @ solution[2:], axis=1).max())
-
-
-def _gain(first: np.ndarray, second: np.ndarray, clipped: np.ndarray) -> float | None:
-    clear = np.abs(clipped) < 1e-4
-    if clear.sum() < _FEWEST_PIXELS:
-        return None
-    short, long = first[clear], second[clear]
-    bright = long >= 0.3 * np.quantile(long, 0.9)
-    total = short[bright].sum(dtype=float)
-    return float(long[bright].sum(dtype=float) / total) if total > 0.004 * bright.sum() else None

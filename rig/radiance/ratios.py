@@ -12,6 +12,8 @@ _FEWEST_BLOCKS = 12
 _LOWEST_LEVEL = 0.002
 _SURELY_LINEAR = 0.85
 _CALM = 0.02
+_BLACK_ERROR = 0.0005  # in full scales
+_SHAKE_BLUR_PX = 2.0  # a frame that moved may be smeared too
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class ExposureRatio:
     """The share of blocks that neither a common ratio nor bands explain, as when the scene changed."""
     bands: float = 0.0
     """How much the ratio swings from row to row, from crest to trough, as a share."""
+    error: float = 0.0
+    """The standard error that movement leaves in the value, as a share."""
 
 
 def fit_ratio(
@@ -63,8 +67,30 @@ def fit_ratio(
     highs = np.minimum(shorter.peaks, shorter.means + 2 * np.sqrt(shorter.variances))
     allowance = _shift_allowance(shorter, highs, shift_px)[unclipped].ravel()
     mismatched = np.abs(short - expected) > tolerance + allowance
-    bands = 0.0 if gains is None else float(np.ptp(gains))
-    return ExposureRatio(float(1 / inverse), float(mismatched.mean()), bands)
+    bands, error = 0.0 if gains is None else float(np.ptp(gains)), 0.0
+    if shift_px:
+        # Blocks beside a clipped one were chosen for what had moved out of them.
+        clear = ~_around(np.repeat(~unclipped[..., None], 3, axis=-1), np.maximum)[unclipped].ravel()
+        level = _around(shorter.means, np.minimum)[unclipped].ravel()
+        doubt = _shift_allowance(shorter, shorter.means, max(shift_px, _SHAKE_BLUR_PX))[unclipped].ravel()
+        chosen = clear & ~mismatched & (level > _LOWEST_LEVEL / 2)
+        inverse, error = _calm_ratio(*(each[chosen] for each in (short, long, level, doubt))) or (
+            inverse,
+            np.inf,
+        )
+    return ExposureRatio(float(1 / inverse), float(mismatched.mean()), bands, error)
+
+
+def _calm_ratio(
+    short: np.ndarray, long: np.ndarray, level: np.ndarray, doubt: np.ndarray
+) -> tuple[float, float] | None:
+    """The ratio of `short` to `long`, from the bright blocks with least `doubt`, and its relative error."""
+    if len(short) < 3 * _FEWEST_BLOCKS:
+        return None
+    weights = level.astype(float) / (doubt**2 + (0.002 * level) ** 2 + _BLACK_ERROR**2)
+    inverse = (weights @ short) / (weights @ long)
+    # The three colours of a block share its error.
+    return inverse, float(np.sqrt(3) * np.linalg.norm(weights * (short - inverse * long)) / (weights @ short))
 
 
 def _shift_allowance(summary: FrameSummary, highs: np.ndarray, shift_px: float) -> np.ndarray:

@@ -16,13 +16,14 @@ from rig.radiance.strips import ratio_of_sites
 _ODD_RATIO, _IMPOSSIBLE_RATIO = 1.12, 1.4
 _NOTICEABLE_TURN_PX, _RUINOUS_TURN_PX = 0.4, 1.5
 _STILL_PX = 0.1
+_SHUTTER_ERROR, _LEARNT_SHUTTER_ERROR = 0.01, 0.003
 _MOST_MISMATCH = 0.03
 
 
 @dataclass(frozen=True)
 class Step:
     ratio: float | None
-    """The longer frame's light over the shorter's. None if they share no well-exposed area."""
+    """The longer frame's light over the shorter's. None if the pixels cannot tell."""
     shift_px: tuple[float, float] = (0.0, 0.0)
     warnings: list[str] = field(default_factory=list)
     banded: str | None = None
@@ -44,7 +45,9 @@ def compare_frames(
     if fitted is None and (ratio := ratio_of_sites(shorter, longer, usable)):
         fitted = ExposureRatio(ratio)
     if fitted is None:
-        return Step(None, warnings=_check_unfitted(shorter, longer, marked, clipping))
+        notes = _check_unfitted(shorter, longer, marked, clipping)
+        assert marked is not None
+        return Step(None, find_movement(shorter, longer, marked, usable, noise).shift_px, notes)
     movement = find_movement(shorter, longer, fitted.value, usable, noise)
     if movement.is_lost or movement.turn_px > _RUINOUS_TURN_PX:
         raise InputError(
@@ -54,20 +57,20 @@ def compare_frames(
             advice="Shoot the bracket again, with nothing touching the stand or the sheet.",
         )
     distance_px = float(np.hypot(*movement.shift_px)) + movement.turn_px
-    has_moved = distance_px > _STILL_PX
-    if has_moved or (distance_px and fitted.bands):
-        fitted = fit_ratio(shorter.summary, longer.summary, clipping, noise, distance_px) or fitted
-        if has_moved and movement.ratio and not fitted.bands:
-            fitted = replace(fitted, value=movement.ratio)
+    if distance_px > _STILL_PX or (distance_px and fitted.bands):
+        refitted = fit_ratio(shorter.summary, longer.summary, clipping, noise, distance_px)
+        fitted = refitted or replace(fitted, error=np.inf)
     if fitted.mismatched_share > _MOST_MISMATCH:
         raise InputError(
             f"is not a brighter copy of {other}: {fitted.mismatched_share:.0%} of the picture differs",
             source=longer.path,
             advice="Look for a shadow or a change of light, or give the clipping level with --white-level.",
         )
-    notes = _check_marks(
-        shorter, longer, fitted.value, marked, 1 + REPEATABILITY if is_learnt else _ODD_RATIO
-    )
+    ratio: float | None = fitted.value
+    is_vague = fitted.error > (_LEARNT_SHUTTER_ERROR if is_learnt else _SHUTTER_ERROR)
+    if marked and is_vague and abs(np.log(fitted.value / marked)) < 3 * fitted.error:
+        ratio = None  # on fine print that has moved, the marks are truer than the pixels
+    notes = _check_marks(shorter, longer, ratio, marked, 1 + REPEATABILITY if is_learnt else _ODD_RATIO)
     if movement.turn_px > _NOTICEABLE_TURN_PX:
         notes.append(
             f"{longer.path}: turned from {other}, leaving parts about {movement.turn_px:.1f} pixel apart, "
@@ -77,7 +80,7 @@ def compare_frames(
         f"{shorter.path}: has bands of {fitted.bands:.1%} against {longer.path.name}, "
         f"as mains flicker makes, and they stay in the colours. {WHOLE_PERIODS}"
     )
-    return Step(fitted.value, movement.shift_px, notes, banded if fitted.bands else None)
+    return Step(ratio, movement.shift_px, notes, banded if fitted.bands else None)
 
 
 def _check_unfitted(
@@ -103,9 +106,9 @@ def _check_unfitted(
 
 
 def _check_marks(
-    shorter: ParkedFrame, longer: ParkedFrame, ratio: float, marked: float | None, tolerance: float
+    shorter: ParkedFrame, longer: ParkedFrame, ratio: float | None, marked: float | None, tolerance: float
 ) -> list[str]:
-    if marked is None or (error := max(ratio / marked, marked / ratio)) <= tolerance:
+    if ratio is None or marked is None or (error := max(ratio / marked, marked / ratio)) <= tolerance:
         return []
     cause = f"took {ratio:.3g} times the light of {shorter.path.name}, but the marked times say {marked:.3g}"
     if error > _IMPOSSIBLE_RATIO:

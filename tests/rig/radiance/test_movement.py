@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from rig import InputError
 from rig.radiance import MergeOptions, develop
@@ -107,6 +108,25 @@ def test_a_still_bracket_is_left_alone(tmp_path, seed):
 def test_what_no_small_shift_explains_is_refused(tmp_path, change):
     with pytest.raises(InputError, match=r"1\.dng: does not line up with 0\.dng"):
         develop(write_bracket(tmp_path / "b", [STILL, *[chart_scene(**change)] * 2]))
+
+
+def test_a_smeared_frame_keeps_its_exposure(tmp_path):
+    smeared = gaussian_filter(chart_scene(moved=(1, 0.5)), (1.5, 1.5, 0))
+    times_s = open_bracket(write_bracket(tmp_path / "b", [STILL, smeared, STILL])).times_s
+    assert times_s[1:] / times_s[:-1] == pytest.approx(4, rel=0.003)
+
+
+def test_fine_print_on_clipped_paper_keeps_its_exposure_when_it_moves(tmp_path):
+    def page(right, down):
+        y, x = np.indices(STILL.shape[:2]) - np.array([down, right])[:, None, None]
+        strokes = np.cos(0.9 * x + 3 * np.sin(0.13 * y)) + np.cos(0.5 * y + 3 * np.sin(0.11 * x))
+        return PAPER * (0.05 + 0.9 / (1 + np.exp(3 * strokes - 1.5)))[..., None]
+
+    times_s = (1 / 64, 1 / 32)
+    bracket = open_bracket(write_bracket(tmp_path / "b", [page(0, 0), page(1.6, -1)], times_s, times_s))
+    assert bracket.capture.frames[1].shift_px == pytest.approx((1.6, -1), abs=0.1)
+    assert bracket.times_s == pytest.approx(times_s, rel=0.005)
+    assert bracket.warnings == []
 
 
 def test_a_slight_turn_is_named(tmp_path):
