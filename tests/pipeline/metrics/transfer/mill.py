@@ -63,7 +63,7 @@ def print_on(press, stock, rgb, *, turn_deg=1.5):
     zoom = 4 if press in ("offset", "inkjet") else 1
     per_mm, margin = PIXELS_PER_MM * zoom, round(_MARGIN_MM * PIXELS_PER_MM)
     rgb = np.pad(np.float32(rgb), ((margin, margin), (margin, margin), (0, 0)), constant_values=1)
-    paper = _linear(color.lab2rgb([[[stock.paper_l, 0, stock.paper_b]]]))
+    paper = _linear(color.lab2rgb([[[stock.paper_l, 0.0, stock.paper_b]]]))
     if press == "proof":
         light = _proof(stock, rgb)
     else:
