@@ -8,6 +8,8 @@ NAMES = (
     "digitize",
     "calibrate",
     "stray_light",
+    "outliers",
+    "sensor_faults",
     "bench_flaws",
     "charts",
     "metrics",
@@ -19,6 +21,8 @@ NAMES = (
     "large_scan",
     "cameras",
     "nightly",
+    "quiet_night",
+    "control_charts",
 )
 
 failed = []

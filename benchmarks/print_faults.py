@@ -59,7 +59,7 @@ def main() -> None:
     for index, fault in enumerate(STEPS):
         steps, drops = -np.diff(grades[:, index]), grades[:, index, 0] - grades[:, index, -1]
         print(
-            f"  {fault}: least step {steps.min():.1f}; the last is {drops.min():.0f} to {drops.max():.0f} down"
+            f"  {fault}: least step {steps.min():.1f}; last, {drops.min():.0f} to {drops.max():.0f} down"
         )
     gaps = np.abs([np.subtract(*two) for sweeps in by_press.values() for two in combinations(sweeps, 2)])
     if gaps.size:

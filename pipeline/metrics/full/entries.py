@@ -130,6 +130,7 @@ METRICS: tuple[Metric, ...] = (
     ),
     _entry(
         name="delta_e00",
+        title="Colour error",
         summary="Mean CIEDE2000 colour difference",
         unit="ΔE00",
         better="lower",

@@ -17,13 +17,12 @@ from tests.pipeline.metrics.transfer.mill import STEPS, Stock, print_on, speck_p
 from tests.pipeline.metrics.transfer.press import original_of, photograph
 
 MODEL = load_model("print-quality")
-OWN_ATTRIBUTE = dict(
-    zip(
-        STEPS,
-        ["acutance", "grain", "mottle", "banding", "dmax", "chroma", "tint", "white", "specks", "misregistration"],
-        strict=True,
-    )
-)
+OWN_ATTRIBUTE = {fault: fault for fault in STEPS} | {
+    "ink spread": "acutance",
+    "black density": "dmax",
+    "yellow paper": "tint",
+    "dark paper": "white",
+}
 
 
 @cache
@@ -128,7 +127,8 @@ def test_bands_are_never_left_out_as_a_screen(period_mm):
 def test_specks_are_counted_sized_and_mapped():
     score = stepped("specks", -1).scores["print_specks"]
     count = len(speck_places(Stock(specks_per_dm2=200), (44, 54)))
-    assert score.details["count"] == pytest.approx(count, abs=3)
+    # Some touch, and some lie on the picture's own edges.
+    assert 0.85 * count <= score.details["count"] <= count
     assert score.details["area_mm2"] == pytest.approx(count * np.pi * 0.2**2, rel=0.2)
     assert min(score.details[kind]["count"] for kind in ("dirt", "missing_ink")) > 5
     assert cv2.connectedComponents(np.uint8(score.map > 0))[0] - 1 == pytest.approx(count, abs=6)
