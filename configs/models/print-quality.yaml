@@ -16,15 +16,15 @@ curves:
   print_acutance:           # 1 keeps all of the visible detail; well above 1, edges have halos
     label: sharpness
     basis: observers
-    points: [[0, 82], [0.05, 71.5], [0.15, 56.4], [0.3, 40.8], [0.5, 26], [0.7, 14.5], [0.9, 4.6], [1, 0], [1.15, 0], [1.6, 12]]
+    points: [[0, 81.5], [0.05, 71], [0.15, 55.9], [0.3, 40.3], [0.5, 25.6], [0.7, 14.2], [0.9, 4.5], [1, 0], [1.15, 0], [1.6, 12]]
   print_grain:              # L*
     label: grain
     basis: observers
-    points: [[0.08, 0], [0.3, 4.1], [0.6, 8.5], [1.2, 15.1], [2, 21.3], [3.5, 29.6], [6, 39.4], [10, 51]]
+    points: [[0.08, 0], [0.3, 3.9], [0.6, 8.3], [1.2, 15.1], [2, 21.5], [3.5, 30.2], [6, 40.7], [10, 53.1]]
   print_color_grain:        # Δa*b*
     label: colour grain
     basis: observers
-    points: [[0.2, 0], [0.5, 1.1], [1, 2.6], [2.5, 6.5], [5, 11.2], [10, 17.4], [20, 25.6]]
+    points: [[0.2, 0], [0.5, 1], [1, 2.5], [2.5, 6.3], [5, 11.1], [10, 17.5], [20, 26]]
   print_mottle:             # L*
     label: mottle
     basis: judgement
@@ -44,11 +44,11 @@ curves:
   print_dmax:               # visual density
     label: black
     basis: observers
-    points: [[0.5, 46.2], [1, 30.6], [1.3, 22.9], [1.6, 16.3], [2, 9.2], [2.4, 4.1], [3, 0]]
+    points: [[0.5, 46.4], [1, 30.6], [1.3, 22.8], [1.6, 16.2], [2, 9.1], [2.4, 4], [3, 0]]
   print_white:              # L*
     label: paper lightness
     basis: observers
-    points: [[50, 41.4], [70, 28.9], [80, 21.6], [90, 12.9], [95, 7.3], [98, 3], [100, 0]]
+    points: [[50, 41.6], [70, 28.9], [80, 21.5], [90, 12.8], [95, 7.2], [98, 2.9], [100, 0]]
   print_tint:               # Δa*b* from a neutral or bluish white
     label: paper tint
     basis: judgement
@@ -56,7 +56,7 @@ curves:
   print_chroma:             # the print's chroma over the original's
     label: chroma
     basis: observers
-    points: [[0, 43.9], [0.5, 25.3], [0.7, 16.1], [0.8, 10.8], [0.9, 5], [0.95, 2.1], [1, 0], [1.25, 0], [1.75, 15]]
+    points: [[0, 44.1], [0.5, 25.3], [0.7, 16], [0.8, 10.7], [0.9, 4.9], [0.95, 2], [1, 0], [1.25, 0], [1.75, 15]]
   print_tone:               # L*; a printer's linearisation sets it, so only a gross error counts
     label: tone curve
     basis: judgement
