@@ -1,5 +1,6 @@
 """Printing in dots: clustered screens at the usual angles, mixed by Neugebauer's equations."""
 
+import cv2
 import numpy as np
 
 SOLID_INKING = np.array([1.3, 1.3, 1.3, 2.4], np.float32)
@@ -22,8 +23,8 @@ def screen(
     y, x = np.ogrid[: inks.shape[0], : inks.shape[1]]
     passed = np.exp(-2 * (np.pi * spread_px * lines_per_px) ** 2)
     planes = []
-    for ink, (solid, angle) in enumerate(zip(SOLID_INKING, np.radians(_ANGLES_DEG), strict=True)):
-        area = np.minimum((1 - np.exp(np.float32(-np.log(10)) * inks[..., ink])) / (1 - 10**-solid), 1)
+    for ink, solid, angle in zip(cv2.split(inks), SOLID_INKING, np.radians(_ANGLES_DEG), strict=True):
+        area = np.minimum((1 - np.exp(np.float32(-np.log(10)) * ink)) / (1 - 10**-solid), 1)
         ripple = np.zeros_like(area)
         for turn in (angle, angle + np.pi / 2):
             across, down = 2 * np.pi * lines_per_px * np.array([np.cos(turn), np.sin(turn)])
@@ -32,7 +33,7 @@ def screen(
         # At half tone the dots form a chequerboard, whose two fundamentals are 4/π² each.
         depth = np.minimum(area, 1 - area) * np.float32(min(8 / np.pi**2 * passed, 0.5))
         planes.append(area + depth * ripple)
-    return np.stack(planes, axis=-1)
+    return cv2.merge(planes)
 
 
 def overprint_shares(areas: np.ndarray) -> np.ndarray:

@@ -178,9 +178,15 @@ def print_sheet(
 
 
 def _separate(light: np.ndarray) -> np.ndarray:
-    density = -np.log10(_DARKEST_INKING + (1 - _DARKEST_INKING) * light)
-    black = np.minimum(np.minimum(density[..., :1], density[..., 1:2]), density[..., 2:])
-    return np.concatenate([np.clip((density - black) @ _DENSITY_TO_INK, 0, 1.7), black], axis=-1)
+    # Plane by plane, since NumPy is several times slower along an axis of three.
+    densities = [
+        np.log(_DARKEST_INKING + (1 - _DARKEST_INKING) * plane) * np.float32(-1 / np.log(10))
+        for plane in cv2.split(light)
+    ]
+    black = np.minimum(np.minimum(densities[0], densities[1]), densities[2])
+    red, green, blue = (density - black for density in densities)
+    inks = [np.clip(r * red + g * green + b * blue, 0, 1.7) for r, g, b in _DENSITY_TO_INK.T]
+    return cv2.merge([*inks, black])
 
 
 def _take_up(inks: np.ndarray, paper: Paper, pixels_per_mm: float, seed: int) -> None:
