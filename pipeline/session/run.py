@@ -205,7 +205,8 @@ def _result(conductor: Conductor, profiles: dict[str, Entry]) -> SessionResult:
     problems = [f"{entry.name}: {entry.warnings[0]}" for entry in passed_over if entry.status == "failed"]
     problems += _drift_problems(journal)
     accuracy, verification = journal.done("accuracy", "accuracy"), conductor.job.plan.verification
-    delta_e00 = accuracy.data["delta_e00"] if accuracy else None
+    is_current = accuracy and any(entry.number == accuracy.data["profile"] for entry in profiles.values())
+    delta_e00 = accuracy.data["delta_e00"] if accuracy and is_current else None
     limit = verification and verification.max_mean_delta_e00
     if delta_e00 and limit and delta_e00["mean"] > limit:
         problems.append(f"accuracy: the mean ΔE00 is {delta_e00['mean']:.2f}, and the plan allows {limit:g}")
