@@ -11,15 +11,16 @@ from pipeline.alignment.overlay import block_means, read, spread
 from pipeline.alignment.refine import Frame, reduce
 
 # Each stage: the grid's pixels, the field's nodes, and the most steps that it takes.
-_STAGES = ((3_200, 48, 6), (12_000, 130, 6), (40_000, 300, 5), (130_000, 420, 3))
+_STAGES = ((3_200, 48, 6), (3_200, 190, 4), (12_000, 240, 5), (40_000, 300, 5), (130_000, 420, 3))
 # What is expected of the field: its second difference as a share of the nodes' spacing, and its size as a
 # share of the picture's side.
 _BEND, _SHIFT = 0.02, 0.03
+_LEAST_BEND_PX, _LEAST_PIXELS_A_NODE = 0.25, 14
 _SETTLED_PX = 0.04
 # Smaller displacements are cockle, which the metrics that mind it follow on their own, finer grids.
 _LEAST_PX, _LEAST_GRID_PX = 3.0, 0.35
 # The field must raise the correlation by this much, in this share of the detailed blocks.
-_GAIN, _GAINING_SHARE = 0.1, 0.015
+_GAIN, _GAINING_SHARE = 0.04, 0.015
 _SUPERSAMPLED_BELOW_PIXELS = 20_000
 
 
@@ -45,9 +46,15 @@ def follow_bending(
     displacement = np.zeros((3, 3, 2), np.float32)
     for pixels, nodes, steps in _STAGES:
         size = shape_within(original.shape, pixels)
+        nodes = min(nodes, math.prod(size) // _LEAST_PIXELS_A_NODE)
         expected, pixel = local_contrast(reduce(original, size)), shape[1] / size[1]
         spacing = math.sqrt(math.prod(size) / nodes)
-        field = Cockle(size, spacing_px=spacing, bend_px=_BEND * spacing, shift_px=_SHIFT * max(size))
+        field = Cockle(
+            size,
+            spacing_px=spacing,
+            bend_px=max(_BEND * spacing, _LEAST_BEND_PX),
+            shift_px=_SHIFT * max(size),
+        )
         field.nodes = spread(displacement, field.nodes.shape) / pixel
         for _ in range(steps):
             seen, counted = view(size, displacement)
@@ -55,11 +62,11 @@ def follow_bending(
             displacement = field.nodes * pixel
             if moved_px < _SETTLED_PX:
                 break
-        if size == original.shape:
+        if size == original.shape and nodes > _STAGES[0][1]:
             break
     (flat, was_counted), (bent, counted) = view(size, None), view(size, displacement)
     expected = expected * counted * was_counted
-    side = round(spacing)
+    side = round(math.sqrt(expected.size / _STAGES[-1][1])) + 3
     before, after = (_correlations(expected, seen * counted * was_counted, side) for seen in (flat, bent))
     is_detailed = block_means(expected**2, side) > 0.1
     is_far = np.linalg.norm(spread(displacement, before.shape), axis=2) > max(

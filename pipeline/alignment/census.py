@@ -12,7 +12,7 @@ _TILE_PX = 24
 _LEAST_DETAIL = 1.2
 _SAMPLES_A_TILE = 50
 _REACH = 0.045
-_MOST_SEARCHES = 48
+_MOST_SEARCHES = 32
 _FOUND = 0.8
 
 
@@ -36,6 +36,21 @@ def take_census(expected: np.ndarray, seen: np.ndarray, visible: np.ndarray, lea
     blur_px = matching_blur(expected, seen)
     side = round(_TILE_PX * max(1, blur_px / 2))
     expected, seen = (_detail(image, blur_px) for image in (blurred(expected, blur_px), seen))
+    clear = cv2.erode(visible.astype(np.uint8), None, iterations=4 + round(3 * blur_px), borderValue=0)
+    is_clear = block_means(clear.astype(np.float32), side) > 0.999
+    # Each direction apart: other words on the same ruled lines differ only along the lines.
+    step = np.zeros((1, 2 * round(1 + blur_px / 2) + 1), np.float32)
+    step[0, [0, -1]] = -0.7, 0.7
+    counts = [
+        _count(cv2.filter2D(expected, -1, way), cv2.filter2D(seen, -1, way), is_clear, side, least_shift_px)
+        for way in (step, step.T)
+    ]
+    return max(counts, key=lambda census: census.displaced + census.changed + census.blank)
+
+
+def _count(
+    expected: np.ndarray, seen: np.ndarray, is_clear: np.ndarray, side: int, least_shift_px: float
+) -> Census:
     given, both, shown = (
         block_means(a * b, side) for a, b in ((expected,) * 2, (expected, seen), (seen,) * 2)
     )
@@ -44,8 +59,7 @@ def take_census(expected: np.ndarray, seen: np.ndarray, visible: np.ndarray, lea
     # A large speck is few samples, so the doubt grows faster than it would for noise.
     ratio = other / (given + 1e-6)
     doubt = np.sqrt(ratio * (1 + ratio / 4) / _SAMPLES_A_TILE)
-    clear = cv2.erode(visible.astype(np.uint8), None, iterations=4 + round(3 * blur_px), borderValue=0)
-    is_tested = (given > _LEAST_DETAIL**2) & (block_means(clear.astype(np.float32), side) > 0.999)
+    is_tested = (given > _LEAST_DETAIL**2) & is_clear
     if is_tested.sum() < 12:
         return Census()
     usual = float(np.percentile(gain[is_tested], 75))

@@ -101,7 +101,9 @@ def _faint_edge(strip: Likeness, harmless: float, reach: int) -> np.ndarray | No
         return None
     steps, lines = np.zeros_like(seen), _lines(seen.shape)
     steps[1:-1] = (seen[2:] - seen[:-2]) * (strip.valid[2:] & strip.valid[:-2] & is_blank[1:-1])
-    strength = abs(np.median(_along(_segments(steps), lines), axis=-1))
+    steps = _segments(steps)
+    strength = abs(np.median(_along(steps, lines), axis=-1))
+    least = max(_FAINT_STEP, 2 * float(np.median(abs(steps[steps != 0]))) if steps.any() else 0)
     strength[lines.mean(axis=-1) < harmless + 1] = 0
     is_ink = (
         (strip.original[..., 0] < _BLANK_LIGHTNESS) & (seen < np.median(seen[is_blank]) - 10) & strip.valid
@@ -109,9 +111,12 @@ def _faint_edge(strip: Likeness, harmless: float, reach: int) -> np.ndarray | No
     ink_beyond = _along(_segments(is_ink.astype(np.float32)).cumsum(axis=0), lines - 3).sum(axis=-1)
     is_possible = ink_beyond < 0.01 * _SEGMENTS * lines.mean(axis=-1)
     slope, depth = np.unravel_index((strength * is_possible).argmax(), strength.shape)
-    strong = np.flatnonzero(strength[slope] > max(_FAINT_STEP, strength[slope, depth] / _FAINT_STANDS_OUT))
+    strong = np.flatnonzero(strength[slope] > max(least, strength[slope, depth] / _FAINT_STANDS_OUT))
     # An edge and its shadow are one group of lines, and bands repeat.
     if depth not in strong or np.ptp(strong) > 4 + _SHADOW_SHARE * seen.shape[1]:
+        return None
+    # A scanner's glare darkens the paper near ink, but gradually.
+    if 2 * strength[slope, max(0, depth - 6) : max(1, depth - 2)].min() > strength[slope, depth]:
         return None
     return _depths(lines[slope, strong[-1]], seen.shape[1]) + 1
 

@@ -1,8 +1,6 @@
 """Finds a print in a frame, from its original or from a thumbnail of it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,18 +10,13 @@ from pipeline.alignment.geometry import (
     is_mirrored,
     jacobian,
     magnification,
-    mirroring,
     project,
-    quarter_turn,
-    rescaling,
     scaled_shape,
     separation,
     shape_within,
-    translation,
 )
-from pipeline.alignment.outline import outline_placements
-from pipeline.alignment.refine import Fit, Frame, Level, is_plausible, reduce
-from pipeline.alignment.search import Keypoints, frame_without, keypoint_placements, template_placements
+from pipeline.alignment.refine import Fit, Frame, Level, reduce
+from pipeline.alignment.seeker import ALIGNED_ADVICE, RIVAL_MARGIN, Seeker, filling_placements
 from rig.errors import InputError
 from rig.formats.picture import Picture
 
@@ -35,15 +28,9 @@ _FINEST_LEVEL_PIXELS = 500_000
 _AMPLE_FRAME_PIXELS = 8_000_000
 _MIN_PRINT_SIDE_PX = 16
 
-# Agreement with the thumbnail: below the first it is another picture; above the second the search stops.
-_ACCEPTED, _CERTAIN = 0.72, 0.85
-# A page that is mostly blank matches wrong places nearly this well, so below it the sheet's outline is tried.
-_BEYOND_DOUBT = 0.95
-# Placements this close in agreement are told apart by finer detail, and a mirrored one must win by a margin.
-_RIVAL_MARGIN, _MIRROR_MARGIN = 0.1, 0.01
+# A mirrored placement must win by this much agreement.
+_MIRROR_MARGIN = 0.01
 _USABLE_LEVEL_AGREEMENT = 0.4
-_PROOF_IN_DETAIL = 0.45
-_OUTER_SHARE = 0.14
 # A simpler model will do if it moves no corner by more than this, or matches hardly any worse.
 _NEGLIGIBLE_PX, _NEGLIGIBLE_MISFIT_RATIO = 0.1, 1.02
 # Any placement but the exact one is interpolated, which smooths a noisy frame and so flatters its match.
@@ -51,7 +38,6 @@ _NOISY_RESIDUAL, _NOISY_MISFIT_RATIO = 0.2, 1.07
 # A change of tone alone seems to move a frame by up to this share of the residual, or of a thumbnail's pixel.
 _LEAST_MOVE_PX, _MOVE_TO_RESIDUAL, _SURE_MOVE = 0.2, 0.7, 0.065
 _ROUGH_WARNING = "the original's fine detail is not in the print, so it is registered only roughly"
-_ALIGNED_ADVICE = "If the two images match pixel for pixel, use --aligned."
 
 
 @dataclass(frozen=True)
@@ -97,9 +83,7 @@ class Finder:
     def __init__(self, shape: Shape, thumbnail: np.ndarray, lab: np.ndarray | None = None) -> None:
         self.shape, self._thumbnail, self._lab = shape, thumbnail.astype(np.float32), lab
         _check_findable(self._thumbnail)
-        self._rough = Level(reduce(self._thumbnail, scaled_shape(thumbnail.shape, 0.5)), shape)
         self._levels = [Level(self._thumbnail, shape)]
-        self._is_whole = True
         self._reductions: dict[float, np.ndarray] = {}
         self.finest = self._thumbnail[..., None]
         """The original's Lab on the finest level, or the thumbnail as one channel."""
@@ -109,6 +93,7 @@ class Finder:
             for pixels in np.geomspace(thumbnail.size, finest, count + 1)[1:]:
                 self.finest = reduce(lab, shape_within(shape, pixels))
                 self._levels.append(Level(self.finest, shape))
+        self._seeker = Seeker(shape, self._thumbnail, self._levels, lab)
 
     @classmethod
     def of(cls, original: Picture) -> "Finder":
@@ -125,7 +110,7 @@ class Finder:
 
     def frame_of(self, test: Picture) -> Frame:
         if min(test.shape) < _MIN_PRINT_SIDE_PX:
-            raise InputError("is too small to find a print in", advice=_ALIGNED_ADVICE)
+            raise InputError("is too small to find a print in", advice=ALIGNED_ADVICE)
         # Enough pixels for the finest level even if the print takes up a small part of the frame.
         wanted = max(16 * np.prod(self._levels[-1].size), 200_000)
         return Frame(_halved_towards(test, min(wanted, _AMPLE_FRAME_PIXELS)).lightness, test.shape)
@@ -136,12 +121,12 @@ class Finder:
         `frame` is what `frame_of` gave for the test, if the caller has it already.
         """
         frame = frame or self.frame_of(test)
-        fit, level = self._choose(frame, self._search(test, frame))
+        fit, level = self._choose(frame, self._seeker.rivals(test, frame))
         fit, transform = self._simplify(frame, level, fit, transform)
         residual = None if level is self._levels[0] and level.pixel > 1 else fit.residual_px
         is_rough = transform != "exact" and level is not self._levels[-1]
         warnings = [_ROUGH_WARNING] if is_rough else []
-        if self._has_another(frame, fit):
+        if self._seeker.has_another(frame, fit):
             x, y = project(fit.matrix, corners(self.shape).mean(axis=0))
             warnings.append(
                 f"holds two or more prints of the picture, and only the one around x = {x:.0f}, y = {y:.0f} "
@@ -149,27 +134,6 @@ class Finder:
             )
         return Registration(
             fit.matrix, self.shape, transform, residual, fit.agreement, warnings, fit.mismatch
-        )
-
-    def _has_another(self, frame: Frame, found: Fit) -> bool:
-        """Whether the rest of the frame holds a second print."""
-        rest = frame_without(frame, found.matrix, self.shape)
-        if rest is None:
-            return False
-        least = max(
-            _CERTAIN - 0.05, self._levels[0].refine(frame, found.matrix, "affine", 1).agreement - 0.12
-        )
-        scale = magnification(found.matrix, self.shape)
-        for placements in template_placements(self._thumbnail, self.shape, rest, likely_scale=scale):
-            for fit in self._tried(rest, placements, []):
-                if fit.agreement > least and self._holds_detail(rest, fit):
-                    return True
-        return False
-
-    def _holds_detail(self, frame: Frame, fit: Fit) -> bool:
-        return all(
-            level.refine(frame, fit.matrix, "homography", 4).agreement > _ACCEPTED - 0.1
-            for level in self._levels[1:2]
         )
 
     def _has_moved(self, frame: Frame, matrix: np.ndarray) -> bool:
@@ -203,7 +167,7 @@ class Finder:
         # A frame that is the picture itself, perhaps turned, must not be interpolated for a fit's error.
         if sorted(self.shape) == sorted(frame.shape):
             is_noisy = full.residual_px > _NOISY_RESIDUAL * level.pixel
-            for matrix in _filling_placements(self.shape, frame.shape):
+            for matrix in filling_placements(self.shape, frame.shape):
                 if will_do(matrix, _NOISY_MISFIT_RATIO if is_noisy else _NEGLIGIBLE_MISFIT_RATIO) and not (
                     self._lab is None and self._has_moved(frame, matrix)
                 ):
@@ -218,102 +182,6 @@ class Finder:
             raise InputError(f"does not fit the {transform} model", advice="Use --transform homography.")
         return fit, transform
 
-    def _search(self, test: Picture, frame: Frame) -> list[Fit]:
-        """The distinct placements that match the thumbnail about as well as the best one, best first."""
-        fits: list[Fit] = []
-        for batch, placements in enumerate(self._placements(frame)):
-            fits = self._tried(frame, placements, fits)
-            if not batch and not any(
-                fit.agreement >= _BEYOND_DOUBT and not is_mirrored(fit.matrix, self.shape) for fit in fits
-            ):
-                fits = self._tried(frame, outline_placements(test, self.shape), fits)
-            if not fits and (fit := self._proved_by_detail(frame, placements[: 1 if batch else 4])):
-                return [fit]
-            if any(fit.agreement >= _CERTAIN for fit in fits):
-                break
-        if self._is_whole and all(fit.agreement < _CERTAIN for fit in fits):
-            fits = self._by_the_middle(test, frame) or fits
-        if not fits:
-            raise InputError(
-                "does not show a print of the original",
-                advice=f"Check that it is the same picture, and nearly all in the frame. {_ALIGNED_ADVICE}",
-            )
-        rivals: list[Fit] = []
-        for fit in sorted(fits, key=lambda fit: -fit.agreement):
-            if not rivals or (
-                fit.agreement > rivals[0].agreement - _RIVAL_MARGIN and self._is_new(fit.matrix, rivals)
-            ):
-                rivals.append(fit)
-        return rivals[:4]
-
-    def _tried(self, frame: Frame, placements: list[np.ndarray], fits: list[Fit]) -> list[Fit]:
-        """The fits so far, and those to the thumbnail that the placements lead to."""
-        rough = [self._rough.refine(frame, matrix, "affine", 5) for matrix in placements]
-        enough = max([0.55, *(fit.agreement - 2 * _RIVAL_MARGIN for fit in rough)])
-        for start in (fit.matrix for fit in rough if fit.agreement >= enough):
-            if self._is_new(start, fits):
-                fits = [*fits, self._levels[0].refine(frame, start, "homography", 12)]
-        return [fit for fit in fits if fit.agreement >= _ACCEPTED and self._is_large_enough(fit)]
-
-    def _by_the_middle(self, test: Picture, frame: Frame) -> list[Fit]:
-        """The edge of a trimmed print against the lid can outweigh the picture, so its middle is sought."""
-        top, left = (round(_OUTER_SHARE * side) for side in self._thumbnail.shape)
-        middle = self._thumbnail[top:-top, left:-left]
-        shape = scaled_shape(middle.shape, self._levels[0].pixel)
-        to_middle = rescaling(middle.shape, shape) @ translation(-left, -top)
-        to_middle = to_middle @ rescaling(self.shape, self._thumbnail.shape)
-        try:
-            finder = Finder(shape, middle)
-            finder._is_whole = False
-            fits = finder._search(test, frame)
-        except InputError:
-            return []
-        return [
-            replace(fit, matrix=fit.matrix @ to_middle) for fit in fits if fit.agreement > _CERTAIN + 0.05
-        ]
-
-    def _proved_by_detail(self, frame: Frame, placements: list[np.ndarray]) -> Fit | None:
-        """Heavy mottle or a large cover spoils the thumbnail, but no other picture has the finer detail."""
-        for matrix in placements if self._levels[1:] else ():
-            for level in self._levels[1:]:
-                fit = level.refine(frame, matrix, "homography", 6 if level is self._levels[1] else 2)
-                if fit.agreement < _PROOF_IN_DETAIL or not self._is_large_enough(fit):
-                    break
-                matrix = fit.matrix
-            else:
-                return fit
-        return None
-
-    def _placements(self, frame: Frame) -> Iterator[list[np.ndarray]]:
-        """Batches of rough placements, the likeliest first."""
-        by_template = template_placements(self._thumbnail, self.shape, frame)
-        first = _filling_placements(self.shape, frame.shape) + next(by_template)
-        if self._lab is not None:
-            seen = Keypoints.of(*frame.at_least(1))
-            for keypoints in self._keypoints:
-                first = keypoint_placements(keypoints, seen, self.shape) + first
-        yield [matrix for matrix in first if is_plausible(matrix, self.shape)]
-        yield from by_template
-
-    @cached_property
-    def _keypoints(self) -> list[Keypoints]:
-        """Of the original and of its mirror image, both in the original's coordinates."""
-        assert self._lab is not None
-        lightness = np.ascontiguousarray(self._lab[..., 0])
-        mirror_image = np.ascontiguousarray(lightness[:, ::-1])
-        to_image = rescaling(self.shape, lightness.shape)
-        return [
-            Keypoints.of(mirror_image, to_image @ mirroring(self.shape)),
-            Keypoints.of(lightness, to_image),
-        ]
-
-    def _is_new(self, matrix: np.ndarray, fits: list[Fit]) -> bool:
-        return all(separation(fit.matrix, matrix, self.shape) > self._levels[0].pixel / 2 for fit in fits)
-
-    def _is_large_enough(self, fit: Fit) -> bool:
-        """A print with fewer pixels than the thumbnail can be matched by chance."""
-        return magnification(fit.matrix, self.shape) * self._levels[0].pixel > 0.7
-
     def _choose(self, frame: Frame, rivals: list[Fit]) -> tuple[Fit, Level]:
         """Takes the rivals through finer levels, for as long as the print holds their detail."""
 
@@ -327,7 +195,7 @@ class Finder:
             if leader.agreement < _USABLE_LEVEL_AGREEMENT:
                 break
             best, reached = leader, level
-            rivals = [fit for fit in rivals if fit.agreement > best.agreement - _RIVAL_MARGIN / 3]
+            rivals = [fit for fit in rivals if fit.agreement > best.agreement - RIVAL_MARGIN / 3]
         if is_mirrored(best.matrix, self.shape):
             raise InputError(
                 "shows the original mirrored",
@@ -347,27 +215,17 @@ def _halved_towards(picture: Picture, pixels: float) -> Picture:
     return picture.preview(*scaled_shape(picture.shape, 0.5**halvings))
 
 
-def _filling_placements(shape: Shape, frame: Shape) -> list[np.ndarray]:
-    """The picture at each right-angle turn at which it has the frame's proportions, filling the frame."""
-    placements, matrix = [], np.eye(3)
-    for _ in range(4):
-        if abs(shape[0] * frame[1] / (shape[1] * frame[0]) - 1) < 0.02:
-            placements.append(rescaling(shape, frame) @ matrix)
-        shape, matrix = shape[::-1], quarter_turn(shape) @ matrix
-    return placements
-
-
 def _check_findable(thumbnail: np.ndarray) -> None:
     if min(thumbnail.shape) < _MIN_THUMBNAIL_SIDE:
-        raise InputError("the original is too small or narrow to be found", advice=_ALIGNED_ADVICE)
+        raise InputError("the original is too small or narrow to be found", advice=ALIGNED_ADVICE)
     if thumbnail.std() < _MIN_DETAIL:
-        raise InputError("the original has no detail to find its print by", advice=_ALIGNED_ADVICE)
+        raise InputError("the original has no detail to find its print by", advice=ALIGNED_ADVICE)
     slopes = np.reshape(np.gradient(reduce(thumbnail, scaled_shape(thumbnail.shape, 0.5))), (2, -1))
     weak, strong = np.linalg.eigvalsh(slopes @ slopes.T)
     if weak < _MIN_CROSSWISE_DETAIL * strong:
         raise InputError(
             "the original changes in one direction only, which does not fix its print's place",
-            advice=_ALIGNED_ADVICE,
+            advice=ALIGNED_ADVICE,
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.alignment.covers import find_covers
 from pipeline.alignment.edges import find_edges
+from pipeline.alignment.even_covers import find_even_covers
 from pipeline.alignment.geometry import Shape
 from pipeline.alignment.likeness import Likeness
 from pipeline.alignment.overlay import spread
@@ -48,6 +49,10 @@ class Sheet:
             likeness, reduce(on_sheet.astype(np.float32), judged) > 0.9, pixels_per_mm * judged[1] / shape[1]
         )
         self.covers = (spread(covers.astype(np.float32), self._size) > 0.1) & on_sheet
+        if likeness is not self.likeness:
+            self.covers |= (
+                find_even_covers(self.likeness, seen, on_sheet, pixels_per_mm / self._pixel) & on_sheet
+            )
         self.visible = on_sheet & ~self.covers
         self._hidden = in_covered & ~self.visible
 

@@ -7,8 +7,8 @@ from pipeline.alignment.survey import Survey
 from rig.errors import InputError
 
 # Shares of the detailed tiles. Ink that is missing changes none, so it is never taken for another page.
-_CHANGED, _CHANGED_OR_BLANK = 0.04, 0.1
-_DOUBTFUL, _DISPLACED, _FEWEST_TILES = 0.02, 0.03, 4
+_CHANGED, _CHANGED_OR_BLANK = 0.06, 0.1
+_DOUBTFUL, _DISPLACED, _FEWEST_TILES = 0.03, 0.03, 5
 _NOTABLE_CUT = 0.02
 _ROWS, _COLUMNS = ("top", "", "bottom"), ("left", "", "right")
 
