@@ -1,10 +1,7 @@
 """The smooth displacement that a homography leaves: paper cockle, feed error and lens distortion."""
 
-from functools import lru_cache
-
 import cv2
 import numpy as np
-from scipy import sparse
 from scipy.linalg import solveh_banded
 
 _LEAST_SPACING_PX, _MOST_NODES = 20, 1200
@@ -31,7 +28,7 @@ class Cockle:
         self._layout = rows, columns = max(3, round(shape[0] / spacing)), max(3, round(shape[1] / spacing))
         self.nodes = np.zeros((rows, columns, 2), np.float32)
         """The (x, y) shift at the centre of each block, in the grid's pixels."""
-        self._prior, self._bend_px, self._shift_px = _bending(rows, columns), bend_px, shift_px
+        self._prior, self._shift_px = _bending(rows, columns) / bend_px**2, shift_px
 
     @property
     def rms_px(self) -> float:
@@ -64,9 +61,7 @@ class Cockle:
         x, y = self.nodes.reshape(-1, 2).T
         target = np.column_stack([xr + xx * x + xy * y, yr + xy * x + yy * y]) * weight[:, None]
 
-        bands = np.zeros((self._prior.offsets.max() + 1, target.size))
-        upper = self._prior.offsets >= 0
-        bands[-1 - self._prior.offsets[upper]] = self._prior.data[upper] / self._bend_px**2
+        bands = self._prior.copy()
         bands[-1] += np.column_stack([xx * weight, yy * weight]).ravel() * 1.001 + self._shift_px**-2
         bands[-2, 1::2] += xy * weight
         nodes = solveh_banded(bands, target.ravel()).reshape(self.nodes.shape).astype(np.float32)
@@ -84,16 +79,16 @@ def local_contrast(image: np.ndarray) -> np.ndarray:
     return detail / np.sqrt(abs(energy) + 0.1 * energy.mean() + 1e-6)
 
 
-@lru_cache(maxsize=8)
-def _bending(rows: int, columns: int) -> sparse.dia_matrix:
-    """The thin plate's stiffness, for x and y of each node in turn."""
+def _bending(rows: int, columns: int) -> np.ndarray:
+    """The thin plate's stiffness, for x and y of each node in turn, as the upper bands of its matrix."""
 
-    def differences(count: int, order: int) -> sparse.spmatrix:
-        operator = sparse.csr_matrix(np.diff(np.eye(count), order, axis=0))
-        return operator.T @ operator
+    def diagonal(count: int, order: int, offset: int) -> np.ndarray:
+        operator = np.diff(np.eye(count), order, axis=0)
+        return np.pad(np.diagonal(operator.T @ operator, offset), (max(offset, 0), max(-offset, 0)))
 
-    energy = sum(
-        weight * sparse.kron(differences(rows, order), differences(columns, 2 - order), format="csr")
-        for order, weight in enumerate((1, 2, 1))
-    )
-    return sparse.kron(energy, sparse.eye(2)).todia()
+    bands = np.zeros((4 * columns + 1, 2 * rows * columns))
+    for down, across in ((0, 0), (0, 1), (0, 2), (1, -1), (1, 0), (1, 1), (2, 0)):
+        for order, weight in enumerate((1, 2, 1)):
+            energy = np.outer(diagonal(rows, order, down), diagonal(columns, 2 - order, across))
+            bands[-1 - 2 * (down * columns + across)] += weight * energy.ravel().repeat(2)
+    return bands

@@ -42,7 +42,7 @@ def find_even_covers(
 
 
 def _is_unexplained(likeness: Likeness, blot: np.ndarray, sheet: np.ndarray) -> bool:
-    """A patch of strong colour may print far from the lightness foretold, but it is a patch in the original."""
+    """A patch of strong colour may print at a lightness not foretold, but the original has it too."""
     pixel = likeness.original_pixel
     misfit = abs(blurred(likeness.seen[..., 0], pixel / 2) - likeness.expected[..., 0])
     near = cv2.dilate(blot, disc(2 * pixel))

@@ -9,15 +9,14 @@ from rig.formats.picture import JpegCoding
 
 # One level of Cb and one of Cr together, in a middle grey.
 _DELTA_AB_PER_LEVEL = 1.2
-# The grain of a good inkjet print is about 0.3 Δa*b*, and an error of half that adds a tenth to it.
-_HARMLESS_ERROR = 0.15
-_HARMLESS_SHARE = 0.1
+# An error of a third of the grain changes it by a twentieth, which is also what subsampling may take.
+_HARMLESS_ERROR, _HARMLESS_LOSS = 0.33, 0.05
 
 
-def jpeg_color_loss(coding: JpegCoding | None, pixels_per_degree: float) -> str | None:
-    """A warning if the subsampling or the quantisation of colour reaches into the detail that the eye sees.
+def jpeg_color_loss(coding: JpegCoding | None, pixels_per_degree: float, color_grain: float) -> str | None:
+    """A warning if the subsampling or the quantisation of colour has changed the grain that the eye sees.
 
-    `pixels_per_degree` counts the file's own pixels.
+    `pixels_per_degree` counts the file's own pixels, and `color_grain` is what was measured, in Δa*b*.
     """
     if coding is None:
         return None
@@ -29,12 +28,14 @@ def jpeg_color_loss(coding: JpegCoding | None, pixels_per_degree: float) -> str 
 
     frequencies = (np.arange(64) + 0.5) / 128
     whole = visibility(frequencies, frequencies)
-    subsampled = 1 - whole[: 64 // rows, : 64 // columns].sum() / whole.sum()
+    # Averaging over the step, and interpolating linearly back.
+    down, across = ((np.sinc(frequencies * step) / np.sinc(frequencies)) ** 6 for step in coding.chroma_step)
+    lost = 1 - math.sqrt(np.average(np.outer(down, across), weights=whole))
     # Each cosine of a block of 8 stands for a band. Rounding it to a step q errs by q² / 12 in power.
     weights = visibility(frequencies / rows, frequencies / columns).reshape(8, 8, 8, 8).mean(axis=(1, 3))
     steps = np.reshape(coding.chroma_table or [1] * 64, (8, 8))
     error = _DELTA_AB_PER_LEVEL * math.sqrt(np.mean(weights * steps**2) / 12)
-    if subsampled < _HARMLESS_SHARE and error < _HARMLESS_ERROR:
+    if lost < _HARMLESS_LOSS and error < _HARMLESS_ERROR * color_grain:
         return None
     return (
         "JPEG compression has taken away some of the colour grain that is being measured, so the value "

@@ -130,12 +130,15 @@ class Pair:
 
     @property
     def jpeg_color_loss(self) -> str | None:
-        """A warning, if JPEG compression has taken visible colour grain out of the test."""
+        return self.jpeg_doubt(0.45)
+
+    def jpeg_doubt(self, color_grain: float) -> str | None:
+        """A warning, if JPEG compression has changed a colour grain that was measured as this many Δa*b*."""
         from pipeline.metrics.compression import jpeg_color_loss
 
         if self.test.jpeg is None:
             return None
-        return jpeg_color_loss(self.test.jpeg, self.pixels_per_degree * self.registration.scale)
+        return jpeg_color_loss(self.test.jpeg, self.pixels_per_degree * self.registration.scale, color_grain)
 
     @property
     def _is_whole(self) -> bool:
