@@ -34,11 +34,8 @@ _CHART_PAPER = "premium-gloss"
 def simulated_paper(name: str, config: SimulatorConfig) -> Paper:
     """The paper of that name, or with none the charts' paper, as the rig file has it."""
     own = config.papers.get(name, PaperConfig()) if name else config.chart_paper
-    given = own.model_dump(exclude={"like"}, exclude_none=True)
-    return replace(
-        paper_named(own.like or name or _CHART_PAPER),
-        **{"name": name, "brightener": config.brightener} | given,
-    )
+    model = replace(paper_named(own.like or name or _CHART_PAPER), name=name, brightener=config.brightener)
+    return replace(model, **own.model_dump(exclude={"like"}, exclude_none=True))
 
 
 def bench_settings(config: SimulatorConfig) -> BenchSettings:

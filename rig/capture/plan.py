@@ -40,11 +40,18 @@ class PaperConfig(Config):
     brightener: float | None = Field(default=None, ge=0, le=1)
 
 
+def _day(value: object) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date. Write it as 2026-03-02") from None
+
+
 class SimulatorConfig(Config):
     rows: int = Field(default=1000, ge=200, le=6000)
     columns: int = Field(default=1500, ge=300, le=9000)
     seed: int = Field(default=0, ge=0)
-    date: datetime.date | None = None
+    date: Annotated[datetime.date, BeforeValidator(_day)] | None = None
     """The day that the sheets are stamped with, to play several nights in one sitting."""
     papers: dict[Name, PaperConfig] = Field(default_factory=dict)
     chart_paper: PaperConfig = PaperConfig()

@@ -288,6 +288,7 @@ def test_an_unattended_run_says_what_nothing_will_move(tmp_path, printrig, monke
     ("keys", "message"),
     [
         ({"model": "cubic"}, "plan.yaml: model: 'cubic' is unknown. Use auto, 3x3"),
+        ({"rig": {"simulator": {"date": "02.03.2026"}}}, "is not a date. Write it as 2026-03-02"),
         ({"white": None}, "plan.yaml: white is missing"),
         ({"lot": {"vellum": "A"}}, "lot names 'vellum', which is not among the papers"),
         ({"pictures": {"a": {"original": "absent.png", "width_mm": 100}}}, "absent.png: does not exist"),
