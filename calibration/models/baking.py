@@ -55,7 +55,7 @@ def through_table(transform: Transform, size: int, rgb: np.ndarray) -> np.ndarra
     """The Lab that a table of `size`³ nodes gives to `rgb`. Only the nodes that it reads are worked out."""
     nodes = np.zeros((size, size, size, 4), np.float32)
     indices, points = nodes_around(rgb, size)
-    nodes[(*indices, slice(3))] = transform.shift(points)
+    nodes[..., :3][indices] = transform.shift(points)
     return ColourTable(nodes, transform.baseline).convert(rgb)[0].astype(float)
 
 
