@@ -129,7 +129,7 @@ class Study(Config):
     @field_validator("samples", "metrics", "controls", "exclude", mode="before")
     @classmethod
     def _one_is_a_list(cls, value: object) -> object:
-        return [value] if isinstance(value, str | int | dict) else value
+        return [value] if isinstance(value, str | dict) else value
 
 
 @dataclass(frozen=True)

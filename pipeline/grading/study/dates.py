@@ -10,6 +10,9 @@ from rig.formats.text import quoted
 _TIME = r"(?:[T ]\s*\d\d?[:.]\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)日?|(\d\d)(\d\d)){_TIME}")
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{{4}}){_TIME}")
+_WORDED = re.compile(rf"(\d\d?|[a-z]+)[-., ]+(\d\d?|[a-z]+)[-., ]+(\d{{4}}){_TIME}", re.IGNORECASE)
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {name[:end]: n for n, name in enumerate(_MONTHS.split(), 1) for end in (3, 4, None)}
 _ADVICE = "Write it as 2026-03-02."
 
 
@@ -34,6 +37,12 @@ def parse_date(text: str, *, day_first: bool | None = None) -> str:
                 )
             if month > 12 or (day <= 12 and not day_first):
                 day, month = month, day
+    elif (
+        (match := _WORDED.fullmatch(text))
+        and (words := sorted(match.group(1, 2)))[0].isdigit()
+        and words[1].lower() in _MONTH_NUMBERS
+    ):
+        day, month, year = int(words[0]), _MONTH_NUMBERS[words[1].lower()], int(match[3])
     else:
         raise InputError(f"{quoted(text)} is not a date", advice=_ADVICE)
     try:

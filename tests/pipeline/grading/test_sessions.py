@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 
+from pipeline.grading.nightly.captures import Capture, batches_of
 from pipeline.grading.nightly.task import Outcome
 from pipeline.grading.study.sessions import _moments
 from pipeline.session import processing, simulated
@@ -80,3 +81,12 @@ def test_a_sitting_keeps_its_date_past_midnight():
     stamps = ["2026-03-02T23:40+02:00", "2026-03-03T00:20+02:00", "2026-03-03T09:00+02:00"]
     moments = _moments(map(datetime.fromisoformat, stamps))
     assert [date for date, _ in moments.values()] == [day(2), day(2), day(3)]
+
+
+def test_a_later_session_of_the_same_date_replaces_only_the_same_picture_and_lot():
+    def sheet(name, sequence, picture="a", lot=""):
+        return Capture("silk", picture, day(1), True, sequence, lot, name, name, {})
+
+    morning = [sheet("replaced", 8), sheet("other picture", 8, "b"), sheet("other lot", 8, lot="L2")]
+    newest = batches_of([sheet("scanned", 0), sheet("retake", 14), *morning])[-1]
+    assert {each.file for each in newest.sheets} == {"scanned", "retake", "other picture", "other lot"}
