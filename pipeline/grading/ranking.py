@@ -13,6 +13,7 @@ from pipeline.grading.nightly.captures import Capture, by_paper, distinct
 from pipeline.grading.nightly.measuring import Measured
 from pipeline.grading.results import Estimate, PaperGrade
 from pipeline.grading.statistics.blocks import CONFIDENCE, BlockComparison, compare_in_blocks
+from pipeline.grading.statistics.sheet_mean import COVERAGE_FACTOR
 from pipeline.grading.study.config import GRADE, LoadedStudy
 from pipeline.grading.verdicts import estimate, mean_losses
 from rig.formats.files import natural_order
@@ -120,7 +121,21 @@ def rank_papers(
         indexes = grade_sheets(study.index_model, sheets).comparison.means
         for place in np.flatnonzero(np.isfinite(indexes)) if np.isfinite(indexes).sum() > 1 else ():
             papers[place].index = float(indexes[place])
-    return _ranked(papers, grades.comparison, study.model.direction)
+    comparison = grades.comparison
+    if study.model.kind == "losses":
+        comparison = _within_uncertainty(comparison, estimates, papers)
+    return _ranked(papers, comparison, study.model.direction)
+
+
+def _within_uncertainty(
+    comparison: BlockComparison, grades: Sequence[Estimate | None], papers: Sequence[PaperGrade]
+) -> BlockComparison:
+    """However well their sheets repeat, two grades that differ by less than their uncertainty are tied."""
+    stated = np.array([(grade and grade.uncertainty) or 0.0 for grade in grades])
+    errors = stated / np.sqrt([max(paper.pictures, 1) for paper in papers])
+    gaps = np.abs(np.subtract.outer(comparison.means, comparison.means))
+    is_tied = gaps <= COVERAGE_FACTOR * np.hypot.outer(errors, errors)
+    return replace(comparison, p_values=np.where(is_tied, 1, comparison.p_values))
 
 
 def _on_its_own(study: LoadedStudy, paper: PaperGrade, sheets: Sequence[Capture]) -> Estimate | None:

@@ -156,3 +156,10 @@ def test_the_interval_covers_the_truth_as_the_manual_says(sheets, least):
         intervals = [sheet_mean([Reading("a", value, 1) for value in values])[1:] for values in nights]
         coverages.append(np.mean([low < 0 < high for low, high in intervals]))
     assert min(coverages) > least and min(coverages[0], coverages[-1]) > 0.9
+
+
+def test_grades_that_repeat_well_are_still_tied_within_their_uncertainty(mill):
+    for paper, mottle in (("silk", 0.3), ("near", 0.35), ("far", 0.8)):
+        for sheet in range(3):
+            mill.scan(1, paper, sheet=sheet, print_mottle=mottle, scatter=0.0005, uncertainty=0.03)
+    assert [paper.tied_with for paper in mill.night().papers] == [["near"], ["silk"], []]
