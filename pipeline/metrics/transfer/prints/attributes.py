@@ -55,8 +55,8 @@ def print_grain(pair: Pair, options: Options) -> Score:
 
 def print_color_grain(pair: Pair, options: Options) -> Score:
     score = _grain(pair, options, (1, 2))
-    if pair.jpeg_color_loss:
-        score.warnings.append(pair.jpeg_color_loss)
+    if doubt := pair.jpeg_doubt(score.value):
+        score.warnings.append(doubt)
     return score
 
 
