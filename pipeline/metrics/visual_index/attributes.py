@@ -30,7 +30,7 @@ def masked_colorfulness(lab: np.ndarray) -> Score:
 def masked_contrast(lightness: np.ndarray) -> Score:
     """The deviation of L* / 100, with 0.5 to 0.77 set to 0.5: Asikainen (2010), section 3.5.4."""
     levels, (low, high) = checked(lightness, least_side=2).astype(np.float64) / 100, _MID_TONES
-    return Score(float(np.where((levels > low) & (levels < high), low, levels).std(ddof=1)))
+    return Score(float(np.where((levels > low) & (levels <= high), low, levels).std(ddof=1)))
 
 
 def hue_difference(original_ab: np.ndarray, printed_ab: np.ndarray) -> np.ndarray:
