@@ -40,7 +40,7 @@ class _Block:
 
 def is_jcamp(text: str) -> bool:
     return bool(
-        re.match(r"\s*(\$\$.*\s+){0,50}##", text)
+        re.match(r"\s*+(?:\$\$.*+\s++)*+##", text)
         and re.search(r"(?im)^ *##(JCAMP.?DX|XY ?DATA|XY ?POINTS) *=", text)
     )
 

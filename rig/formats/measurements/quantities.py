@@ -33,6 +33,8 @@ _PHOTOMETRY = re.compile(r"(?i)illuminance|(?<![a-z])(lux|lx|cct|spd)(?![a-z])")
 _LIGHT_WORDS = re.compile(r"(?i)energy|power|emiss|counts|intensity|^\W*fluorescence\W*$")
 _SETTING = re.compile(r"([^:=]{2,60})[:=]")
 _SETTING_OF_QUANTITY = re.compile(r"(?i)quantity|unit|\by\b|mode|type|title|name|descri|measurement\s*$")
+_FILE_NAME = re.compile(r"(?i)\w\.(asd|\d{3}$)")
+_TITLE_LINES = 3
 _LIT_BY = re.compile(r"(?i)\b(with|under|using|by|lit|on|off|enabled|warm\w*|hours)\b")
 # How the programs of array spectrometers sign their exports. All of these write percent.
 _OCEAN_OPTICS = re.compile(r">>>>>.*<<<<<|SpectraSuite|OOIBase|OceanView")
@@ -59,7 +61,7 @@ def kind_named(text: str) -> Kind:
 def quantity_of(remarks: list[str], headings: list[str], spectra: int) -> Quantity:
     """From the lines above a table and the headings of its values. Lights and sensitivities are refused."""
     # A file's name, which some programs put for a heading, is the user's and can say anything.
-    headings = [text for text in headings if not re.search(r"(?i)\w\.(asd|\d{3}$)", text)]
+    headings = [text for text in headings if not _FILE_NAME.search(text)]
     telling = [line for line in remarks if _may_name_the_quantity(line)]
     kinds = {kind_named(text) for text in headings}
     # A line that is nothing but the quantity outweighs a title that has such a word in it.
@@ -75,7 +77,10 @@ def quantity_of(remarks: list[str], headings: list[str], spectra: int) -> Quanti
             raise InputError(COUNTS, advice=COUNTS_ADVICE)
         kind = "reflectance"
     if not kind and not _KINDS["reflectance"].search(text):
-        _refuse_lights(telling + headings, "\n".join([text, *headings]), spectra)
+        # Among an instrument's many remarks, a lamp or its power is a part of the set-up.
+        prose = [line for line in remarks[_TITLE_LINES:] if not _SETTING.match(line)]
+        about = [line for line in telling if line not in prose and not _FILE_NAME.search(line)]
+        _refuse_lights(about + headings, "\n".join([text, *headings]), spectra)
     if _IN_PERCENT.search(text):
         return Quantity(kind, 100, True)
     labels = [line for line in telling if _is_percent_label(line)]

@@ -9,7 +9,7 @@ from rig.formats.grids import Grid
 from rig.formats.measurements.columns import Columns, find_columns, read_rows
 from rig.formats.measurements.conditions import Conditions, in_heading, lab_kind_in, mentioned_in
 from rig.formats.measurements.curves import lines_of, names_wavelengths, read_curves, wavelength_runs
-from rig.formats.measurements.quantities import quantity_of
+from rig.formats.measurements.quantities import Quantity, quantity_of
 from rig.formats.measurements.readings import Readings
 from rig.formats.tables import HEADER_SEARCH_ROWS, Table, table_below
 from rig.formats.text import parse_number
@@ -69,11 +69,10 @@ def _patches_in_rows(grid: Grid, header_row: int, header: list[str], columns: Co
         found.lab_kind = lab_kind_in(text, [header[column] for column in columns.lab])
     if found.spectra is not None and found.lab is None:
         others = [text for column, text in enumerate(header) if column not in columns.all]
-        found.quantity = quantity_of(
-            [*notes, *others, " ".join(found.names or [])[:1000]], [], len(found.spectra)
-        )
+        names = " ".join(found.names or [])[:1000]
+        found.quantity = quantity_of(notes, [" ".join([*others, names])], len(found.spectra))
         # A patch may be called "Absorbance", so names can only show that a file is about light.
-        if found.quantity.kind:
+        if found.quantity != Quantity():
             found.quantity = quantity_of([*notes, *others], [], len(found.spectra))
         if table.rows[-1][columns.spectral[-1]].endswith("%"):
             found.quantity = found.quantity._replace(scale=100, is_scale_sure=True)

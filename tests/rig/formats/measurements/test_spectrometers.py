@@ -118,7 +118,12 @@ def test_an_export_gives_the_colour_of_its_sample(read, name):
     assert -0.05 <= found.reflectance.min() <= found.reflectance.max() <= 4
 
 
-@pytest.mark.parametrize("title", ["", OCEAN_VIEW.format("Subt2"), "Measured with the halogen lamp\n"])
+REMARKS = "Run 7\nBench 2\nTuesday\nHalogen lamp at full power\nDark counts subtracted\n"
+
+
+@pytest.mark.parametrize(
+    "title", ["", REMARKS, OCEAN_VIEW.format("Subt2"), "Measured with the halogen lamp\n"]
+)
 def test_an_export_that_does_not_name_its_quantity(read, title):
     found = read(title + plain)
     assert delta_e00(found.lab[0], LAB) < 0.1
