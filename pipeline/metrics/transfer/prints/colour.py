@@ -157,7 +157,7 @@ def print_tone(probes: Probes) -> Score:
 
 
 def _posterior(terms: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of a robust Bayesian regression. The evidence chooses how far the print may bend from the plain model."""
+    """Of a robust Bayesian regression. The evidence chooses how far it may bend from a plain print."""
     weights = np.ones(len(values))
     for _ in range(3):
         normal, target, fits = terms.T * weights @ terms, terms.T * weights @ values, []
