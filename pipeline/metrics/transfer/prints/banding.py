@@ -66,13 +66,13 @@ def without_bands(parts: Separation, found: list[Bands]) -> Separation:
 
 
 def print_banding(found: list[Bands]) -> Score:
-    """The RMS of L* in bands of 0.5 to 25 mm in period, in the worse of the picture's two directions."""
-    bands = max(found, key=lambda bands: bands.rms)
-    uncertainty = math.hypot(bands.error, _MODEL_ERROR * bands.rms, _MODEL_FLOOR)
+    """The RMS of L* in bands of 0.5 to 25 mm in period, both ways. The details are of the worse way."""
+    bands, value = max(found, key=lambda each: each.rms), math.hypot(*(each.rms for each in found))
+    uncertainty = math.hypot(bands.error, _MODEL_ERROR * value, _MODEL_FLOOR)
     details: dict[str, Any] = {"uncertainty": uncertainty, "direction": None, "period_mm": None}
     # Fainter than this, the profile shows the model's misfit as much as any band.
     if bands.rms <= 3 * uncertainty:
-        return Score(bands.rms, None, details)
+        return Score(value, None, details)
     profile, count = bands.profile, len(bands.profile)
     spectrum = abs(fft.rfft(profile * np.hanning(count), 8 * count))
     positions_mm = (np.arange(count) + 0.5) / bands.samples_per_mm
@@ -82,7 +82,7 @@ def print_banding(found: list[Bands]) -> Score:
         "curves": {"profile": plotted(positions_mm, profile, "mm across the bands", "ΔL*")},
     }
     strength = abs(profile).astype(np.float32)
-    return Score(bands.rms, strength[None] if bands.direction == "vertical" else strength[:, None], details)
+    return Score(value, strength[None] if bands.direction == "vertical" else strength[:, None], details)
 
 
 def _bands(parts: Separation, direction: str) -> Bands:
