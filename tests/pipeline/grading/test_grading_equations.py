@@ -1,0 +1,151 @@
+"""The published models' weights, and the statistics by which the papers judge a metric."""
+
+import numpy as np
+import pytest
+
+from pipeline.grading.models.losses import LossCurve, share_losses
+from pipeline.grading.models.model import load_model
+from pipeline.grading.statistics import agreement, regression
+from pipeline.grading.statistics.logistic import fit_logistic
+from pipeline.metrics.registry import find_metric
+
+NUUTINEN = ("color_contrast", "graininess", "sharpness")
+ASIKAINEN = ("vqi_colorfulness", "vqi_contrast", "vqi_noise", "vqi_color_difference")
+
+
+@pytest.mark.parametrize(
+    ("name", "weights"),
+    [  # Nuutinen (2012), section 4.2.2
+        ("nuutinen", (1, 1, 1)),
+        ("nuutinen-revised", (1, 1, 1)),
+        ("nuutinen-inkjet", (1.90, 1.07, 0.01)),
+        ("nuutinen-laser", (0.28, 0.73, 1.95)),
+    ],
+)
+def test_the_weights_of_eq_31(name, weights):
+    model = load_model(name)
+    assert model.weights == dict(zip(NUUTINEN, weights, strict=True))
+    # Each of three papers is the worst in one attribute, and the best in the others.
+    grades = model.grade(dict(zip(NUUTINEN, np.eye(3), strict=True)))
+    assert grades == pytest.approx(100 - 100 * np.divide(weights, sum(weights)))
+
+
+def test_the_index_of_contrast_grain_and_mtf_weighs_them_alike():
+    assert load_model("mtf-grain").weights == {"color_contrast": 1, "print_grain": 1, "print_mtf50": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [  # Asikainen (2010), Table 10
+        ("quality", (-0.939, -0.083, 50.573, -1.085, 0)),
+        ("colorfulness", (5.610, 0.100, 0, -1.051, 0)),
+        ("contrast", (-5.168, 0, 50.459, -0.652, 0.178)),
+        ("noise", (9.647, 0, 0, -1.370, -0.204)),
+    ],
+)
+def test_the_coefficients_of_eq_17(name, row):
+    model = load_model(f"asikainen-{name}")
+    # A paper with every attribute at 0, and then one with each at 1.
+    grades = model.grade(dict(zip(ASIKAINEN, np.eye(4, 5, 1), strict=True)))
+    assert [grades[0], *(grades[1:] - grades[0])] == pytest.approx(row)
+    words = ["Bad", "Poor", "Satisfactory", "Fair", "Good", "Very good", "Excellent"]
+    assert [model.word(grade) for grade in np.arange(1, 8) - 0.5] == words
+    assert [model.word(grade) for grade in np.arange(1, 8) + 0.49] == words
+
+
+@pytest.mark.parametrize(
+    ("better", "names"),
+    [
+        ("higher", "color_contrast vqi_colorfulness vqi_contrast camera_sharpness psnr uqi ssim ms_ssim"),
+        ("higher", "vif ifc nqm cpbd jnb print_mtf50"),
+        ("lower", "graininess sharpness vqi_noise vqi_color_difference color_noise camera_delta_e d1 d2 d3"),
+        (
+            "lower",
+            "lab_mse delta_e00 s_cielab pdiff hdr_vdp marziliano crete immerkaer visual_noise print_grain",
+        ),
+    ],
+)
+def test_which_way_each_metric_is_better(better, names):
+    assert {name: find_metric(name).better for name in names.split()} == dict.fromkeys(names.split(), better)
+
+
+def test_a_loss_curve_joins_its_points_and_goes_on_only_where_it_rises():
+    curve = LossCurve(points=[(1, 10), (3, 0), (4, 0), (6, 8)])
+    assert curve(np.array([0, 2, 3.5, 5, 8])) == pytest.approx([15, 5, 0, 4, 16])
+    assert LossCurve(points=[(1, 2), (3, 6)])(0) == LossCurve(points=[(1, 6), (3, 2)])(9) == 2
+
+
+def test_losses_share_their_minkowski_sum():
+    # 30 and 40 make 50, shared as 9 to 16. Past 80, an excess of 20 takes half of the 20 that are left.
+    assert share_losses(np.array([30.0, 40]), 2) == pytest.approx([18, 32])
+    assert share_losses(np.array([60.0, 80]), 2).sum() == pytest.approx(90)
+
+
+X = np.linspace(0, 10, 11)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "curve"),
+    [
+        (3, lambda x: 80 - 80 / (1 + np.exp(-0.9 * (x - 4)))),
+        (4, lambda x: (70 - 10) / (1 + np.exp((x - 6) / 1.5)) + 10),
+        (5, lambda x: 3 * (1 / 2 - 1 / (1 + np.exp(1.2 * x - 6))) + 0.1 * x + 2),
+    ],
+    ids=["Nuutinen's eq. 30", "VQEG", "Eerola's eq. 9"],
+)
+def test_each_logistic_follows_its_published_form(parameters, curve):
+    assert fit_logistic(X, curve(X), parameters)(X + 0.5) == pytest.approx(curve(X + 0.5), rel=1e-4)
+
+
+def test_eerolas_eqs_7_and_8_regress_the_first_content_on_each_other():
+    # The line through (10, 1), (20, 3) and (30, 2) is 2 + 0.05 (x − 20).
+    scores, contents = np.array([1.0, 3, 2, 30, 20, 10, 60]), np.repeat(["lake", "man"], [3, 4])
+    joined = agreement.join_contents(scores, np.array(list("abccbad")), contents)
+    assert joined == pytest.approx([1, 3, 2, 2.5, 2, 1.5, 4])
+
+
+def test_the_measures_of_agreement():
+    x, y = np.array([1.0, 2, 3]), np.array([0.0, 9, 3])
+    assert agreement.pearson(x, y) == pytest.approx(3 / (2 * 42) ** 0.5)
+    assert agreement.spearman(x, y) == pytest.approx(0.5)
+    assert agreement.rmse(np.array([1.0, -7])) == pytest.approx(5)
+    errors, deviations = np.array([3.9, -4.1, 4.1, 9]), np.array([2, 2, 2, np.nan])
+    assert agreement.outlier_ratio(errors, deviations) == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize(("ratio", "verdict"), [(3.70, 0), (3.73, 1), (1 / 3.73, -1), (1 / 3.70, 0)])
+def test_the_f_test_is_two_sided_at_five_per_cent(ratio, verdict):
+    # Tables give F(0.025; 10, 10) = 3.717.
+    assert agreement.f_test(np.ones(13), np.full(13, ratio**0.5), parameters=3) == verdict
+
+
+def test_the_error_of_a_few_observers_drawn_from_the_panel():
+    # The panel says 1, 2 and 6, with a variance of 7. One observer misses by −2, −1 or 3; two by half that.
+    deviations = np.array([7**0.5])
+    assert agreement.panel_error(deviations, 3, np.array([1, 2, 3])) ** 2 == pytest.approx(
+        [14 / 3, 14 / 12, 0]
+    )
+    assert agreement.observers_worth((14 / 12) ** 0.5, deviations, 3) == pytest.approx(2)
+
+
+A, B = np.array([1.0, 1, -1, -1]), np.array([1.0, -1, 1, -1])
+
+
+def test_least_squares_and_its_ridge():
+    x, y = np.column_stack([5 + 2 * A, B]), 1 + 6 * A - 4 * B
+    assert np.hstack(regression.least_squares(x, y)) == pytest.approx([-14, 3, -4])
+    assert np.hstack(regression.least_squares(x, y, 3)) == pytest.approx([-2.75, 0.75, -1])
+
+
+def test_the_diagnostics_of_collinearity():
+    # The columns correlate by 0.6, and are at right angles to the constant.
+    x = np.column_stack([A, 0.6 * A + 0.8 * B])
+    assert regression.inflation_factors(x) == pytest.approx([1 / 0.64] * 2)
+    assert regression.condition_index(x) == pytest.approx((1.6 / 0.4) ** 0.5)
+
+
+@pytest.mark.parametrize(("f", "enters"), [(18.4, False), (18.6, True)])
+def test_a_predictor_enters_at_five_per_cent(f, enters):
+    # Tables give F(0.05; 1, 2) = 18.51.
+    steps = regression.stepwise(A[:, None], (f / 2) ** 0.5 * A + B)
+    assert [step.r2 for step in steps] == pytest.approx([f / (f + 2)] * enters)
