@@ -29,6 +29,10 @@ class Proof:
         ink = cv2.GaussianBlur(ink @ _INKS.T, (0, 0), 0.5 * zoom) ** 1.15
         return cls(PAPER * (0.1 + 0.9 * ink), ink.shape[1] / width_mm).grain(0.008, seed=99)
 
+    @property
+    def width_mm(self):
+        return self.rgb.shape[1] / self.per_mm
+
     def _with(self, rgb):
         return replace(self, rgb=np.float32(rgb).clip(0, 1))
 
