@@ -14,7 +14,7 @@ _SEGMENTS = 24
 _STEEPEST_DEG = 12.0
 # Of the pixels beyond an edge that tell the print from its surround, this share must be surround.
 _PURITY = 0.8
-_LEAST_FOREIGN = 0.2
+_LEAST_FOREIGN, _EVEN_LID = 0.2, 3.0
 # In blank paper, an edge shows as a step or a shadow of this many L*, and stands out from all other lines.
 _FAINT_STEP, _FAINT_STANDS_OUT = 0.7, 3.0
 _BLANK_LIGHTNESS, _FLAT = 88.0, 1.0
@@ -47,7 +47,8 @@ def find_edges(likeness: Likeness, rim_px: float) -> list[Edge]:
 
 def _foreign_edge(strip: Likeness, harmless: float) -> np.ndarray | None:
     """The line that best parts what is foreign from what is print. Ink in the lid's colour says nothing."""
-    seen, foreign, valid, columns = strip.seen, strip.foreign, strip.valid, strip.valid.shape[1]
+    foreign, valid, columns = strip.foreign, strip.valid, strip.valid.shape[1]
+    seen = strip.seen if strip.lab is None else strip.lab
     first = np.maximum(valid.argmax(axis=0), int(harmless)).clip(0, len(foreign) - 1), np.arange(columns)
     if foreign[first].mean() < _LEAST_FOREIGN:
         return None
@@ -56,7 +57,11 @@ def _foreign_edge(strip: Likeness, harmless: float) -> np.ndarray | None:
     scatter = float(np.median(distance(outermost - surround)))
     is_alike = distance(seen - surround) < max(strip.tolerance, 3 * scatter)
     if strip.original_pixel:
+        # A thumbnail's hint is enough for an even lid. Any other surround must be plainly foreign.
         foreign = foreign & is_alike
+        if scatter > _EVEN_LID:
+            foreign &= distance(strip.seen - strip.expected) > strip.tolerance
+            is_alike = distance(seen - surround) < strip.tolerance
     is_print = valid & ~foreign & ~is_alike
     for_it, against = (_segments(mask.astype(np.float32)).cumsum(axis=0) for mask in (foreign, is_print))
     lines = _lines(foreign.shape)

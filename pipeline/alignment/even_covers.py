@@ -17,7 +17,8 @@ def find_even_covers(
 ) -> np.ndarray:
     """True on them. `likeness` is a thumbnail's on the grid of `lab`, and `sheet` is True where to look."""
     covers = np.zeros(sheet.shape, np.uint8)
-    depth = cv2.distanceTransform((likeness.foreign & sheet).astype(np.uint8), cv2.DIST_L2, 3)
+    foreign = likeness.foreign & sheet & (distance(likeness.seen - likeness.expected) > likeness.tolerance)
+    depth = cv2.distanceTransform(foreign.astype(np.uint8), cv2.DIST_L2, 3)
     lab, outline_px = blurred(lab, 0.7), max(2, _OUTLINE_MM * pixels_per_mm)
     for _ in range(_MOST_SEEDS):
         _, deepest, _, (x, y) = cv2.minMaxLoc(depth)
@@ -36,7 +37,7 @@ def find_even_covers(
             continue
         outline = (cv2.dilate(grown, None) > grown) & sheet
         is_sharp = outline.any() and np.mean(apart[outline] > 2 * _EVEN) > _SHARP_OUTLINE_SHARE
-        if is_sharp and _is_unexplained(likeness, blot, sheet):
+        if is_sharp and foreign[blot > 0].mean() > _LEAST_FOREIGN and _is_unexplained(likeness, blot, sheet):
             covers |= cv2.dilate(grown, None)
     return covers > 0
 
@@ -47,7 +48,7 @@ def _is_unexplained(likeness: Likeness, blot: np.ndarray, sheet: np.ndarray) -> 
     misfit = abs(blurred(likeness.seen[..., 0], pixel / 2) - likeness.expected[..., 0])
     near = cv2.dilate(blot, disc(2 * pixel))
     around, inner = (cv2.dilate(near, disc(2 * pixel)) > near) & sheet, cv2.erode(blot, disc(1.5 * pixel)) > 0
-    if not (around.any() and inner.any()) or likeness.foreign[blot > 0].mean() < _LEAST_FOREIGN:
+    if not (around.any() and inner.any()):
         return False
     own = float(np.percentile(misfit[inner], 75))
     if own < _STANDS_OUT * np.percentile(misfit[around], 60):

@@ -77,6 +77,8 @@ class Likeness:
     colours: ColourMap
     original_pixel: float = 0.0
     """If `original` was enlarged from a thumbnail, the size of its own pixels."""
+    lab: np.ndarray | None = None
+    """Then also the capture in colour, of which `seen` is the lightness."""
 
     @classmethod
     def of(cls, original: np.ndarray, seen: np.ndarray, valid: np.ndarray) -> "Likeness":
@@ -113,14 +115,15 @@ class Likeness:
             expected=strip(self.expected),
             valid=strip(self.valid),
             foreign=strip(self.foreign),
+            lab=None if self.lab is None else strip(self.lab),
         )
 
     def refined(self, seen: np.ndarray, valid: np.ndarray) -> "Likeness":
         """A thumbnail's likeness on the finer grid of `seen`, in which edges can be placed."""
-        seen = np.ascontiguousarray(seen[..., :1])
+        lab, seen = seen, np.ascontiguousarray(seen[..., :1])
         original, expected = (spread(each, seen.shape)[..., None] for each in (self.original, self.expected))
         is_doubtful = spread(abs(self.seen - self.expected), seen.shape) > self.tolerance / 3
-        foreign = is_doubtful & (distance(seen - expected) > self.tolerance) & valid
+        foreign = is_doubtful & (distance(seen - expected) > self.tolerance / 2) & valid
         pixel = len(seen) / len(self.seen)
         return Likeness(
             original,
@@ -132,6 +135,7 @@ class Likeness:
             self.blur_px * pixel,
             self.colours,
             pixel,
+            lab,
         )
 
 

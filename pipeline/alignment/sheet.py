@@ -42,7 +42,7 @@ class Sheet:
         )
         self.likeness = likeness.refined(seen, inside) if original.shape[2] == 1 else likeness
         self.edges = find_edges(self.likeness, rim_px / self._pixel)
-        self.covered, on_sheet = self._within_edges(max(1.0, rim_px / 2 / self._pixel))
+        self.covered, on_sheet = self._within_edges(0.3)
         in_covered = self._mask(self.covered)
         on_sheet &= inside & in_covered
         covers = find_covers(

@@ -51,7 +51,7 @@ def judge(survey: Survey) -> list[str]:
     if sheet.edges and sheet.cut_share >= _NOTABLE_CUT:
         warnings.append(
             f"the sheet ends inside the picture (a trimmed or borderless print), so the "
-            f"{sheet.cut_share:.0%} beyond its edge is left out"
+            f"{sheet.cut_share:.0%} beyond its edge is left out. Compare it with prints that are cut alike"
         )
     if sheet.covers.any():
         warnings.append(

@@ -128,10 +128,6 @@ class Pair:
         """The median Lab of the bare paper around the picture, if the test surely shows some."""
         return self.survey.margin_lab if self.survey else None
 
-    @property
-    def jpeg_color_loss(self) -> str | None:
-        return self.jpeg_doubt(0.45)
-
     def jpeg_doubt(self, color_grain: float) -> str | None:
         """A warning, if JPEG compression has changed a colour grain that was measured as this many Δa*b*."""
         from pipeline.metrics.compression import jpeg_color_loss
