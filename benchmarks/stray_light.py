@@ -110,13 +110,13 @@ def harm(folder: Path) -> None:
 
 def timing(folder: Path) -> None:
     def compare(label: str, path: Path, profile: Profile) -> None:
-        seconds = np.empty((7, 2))
+        seconds = np.empty((11, 2))
         for repeat, which in np.ndindex(seconds.shape):
             start = time.process_time()
             digitize(path, profile if which else replace(profile, stray_light=None), folder / "lab.tif")
             seconds[repeat, which] = time.process_time() - start
-        without, corrected = seconds.min(axis=0)
-        print(f"  {label:24} {without:.2f} s, and {corrected / without - 1:+.1%} with the correction")
+        without, added = np.median(seconds[:, 0]), np.median(seconds[:, 1] / seconds[:, 0]) - 1
+        print(f"  {label:24} {without:.2f} s, and {added:+.1%} with the correction")
 
     print("Processor time of digitize, without the program's start")
     lab = shoot_lab(folder / "lab")
