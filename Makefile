@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lowest lint bench docs
+.PHONY: demo test lowest lint mutants bench docs
 
 demo: .venv/.installed
 	$(BIN)/printrig demo demo-output
@@ -23,6 +23,12 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Puts faults into the numerical modules, and lists those that the equation tests miss. CI does not run it.
+MUTANTS ?= --sample 40
+
+mutants: .venv/.installed-mutants
+	$(BIN)/python -m benchmarks.mutation $(MUTANTS)
 
 bench: .venv/.installed-bench
 	$(BIN)/python -m benchmarks

@@ -15,6 +15,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from copy import copy
@@ -78,9 +79,10 @@ def faults_of(source: str) -> Iterator[Fault]:
         for line in range(node.lineno, node.end_lineno + 1)
     }
     operators = [OperatorProvider()[name]() for name in OPERATORS]
-    for node in list(ast_nodes(get_ast(source))):
+    for node in list(ast_nodes(get_ast(source)))[1:]:
         (line, column), old = node.start_pos, node.get_code(include_prefix=False)
-        if line in refusals or "\n" in old:
+        # The star before keyword arguments would pass for a product.
+        if line in refusals or "\n" in old or node.parent.type in ("parameters", "typedargslist"):
             continue
         if is_number(node) and isinstance(ast.literal_eval(old), float) and float(old):
             yield Fault(line, column, old, f"{float(old) * FLOAT_FACTOR:.6g}")
@@ -171,6 +173,7 @@ class Mutation:
             signal.setitimer(
                 signal.ITIMER_PROF, _GRACE_S + _SLOWDOWN_ALLOWED * sum(map(self.cost_s.get, tests))
             )
+            warnings.showwarning = lambda *_: None
             swap_in(module, source)
             # Explaining a failure costs more than the test.
             pytest.Function.repr_failure = lambda *_: "failed"
