@@ -139,7 +139,7 @@ def test_least_squares_and_its_ridge():
 
 def test_the_diagnostics_of_collinearity():
     # The columns correlate by 0.6, and are at right angles to the constant.
-    x = np.column_stack([A, 0.6 * A + 0.8 * B])
+    x = np.column_stack([A, 6 * A + 8 * B])
     assert regression.inflation_factors(x) == pytest.approx([1 / 0.64] * 2)
     assert regression.condition_index(x) == pytest.approx((1.6 / 0.4) ** 0.5)
 
@@ -149,3 +149,46 @@ def test_a_predictor_enters_at_five_per_cent(f, enters):
     # Tables give F(0.05; 1, 2) = 18.51.
     steps = regression.stepwise(A[:, None], (f / 2) ** 0.5 * A + B)
     assert [step.r2 for step in steps] == pytest.approx([f / (f + 2)] * enters)
+
+
+@pytest.mark.parametrize(("f", "stays"), [(3.7, False), (3.85, True)])
+def test_a_predictor_leaves_at_ten_per_cent(f, stays):
+    # Tables give F(0.10; 1, 6) = 3.776. The first column enters first, as it nearly holds the other two.
+    a, b, own, noise = np.linalg.qr(np.vander(np.arange(10.0), 5, increasing=True))[0].T[1:]
+    x = np.column_stack([a + b + 0.3 * own, a, b])
+    steps = regression.stepwise(x, 1500 * a + 1000 * b + (f / 6) ** 0.5 * own + noise)
+    assert steps[0].columns == [0]
+    assert (0 in steps[-1].columns) == stays
+
+
+def test_a_forced_predictor_enters_first_whatever_it_explains():
+    (step,) = regression.stepwise(A[:, None], A + 2 * B, forced=[0])
+    # With two degrees of freedom, p = 1 − |r|.
+    assert (step.r2, step.p) == pytest.approx((0.2, 1 - 0.2**0.5))
+
+
+@pytest.mark.parametrize("noise", [0.3, 3])
+def test_the_ridge_penalty_is_the_one_that_best_predicts_groups_left_out(noise):
+    random, groups = np.random.default_rng(0), np.arange(12) // 3
+    x = random.normal(5, 1, (12, 3))
+    y = x @ [1, 2, 0] + random.normal(0, noise, 12)
+
+    def error(penalty):
+        fits = [
+            regression.least_squares(x[groups != group], y[groups != group], penalty) for group in range(4)
+        ]
+        return sum(
+            (fits[group][0] + x[row] @ fits[group][1] - y[row]) ** 2 for row, group in enumerate(groups)
+        )
+
+    assert regression.choose_penalty(x, y, groups) == pytest.approx(min(np.logspace(-4, 2, 25), key=error))
+
+
+def test_residuals_of_two_values_have_a_kurtosis_of_one_and_are_not_normal():
+    p, kurtosis = agreement.normality(np.tile(A, 10))
+    assert p < 0.01
+    assert kurtosis == pytest.approx(1)
+
+
+def test_a_constant_score_predicts_the_mean_rating():
+    assert fit_logistic(np.full(3, 7.0), np.array([1.0, 2, 6]), 4)(np.array([7.0])) == pytest.approx([3])

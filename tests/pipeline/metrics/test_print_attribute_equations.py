@@ -40,6 +40,8 @@ def test_eq_11_joins_the_prints_deviations_along_the_originals_two_axes():
     found = score("color_contrast", original, opposed((4, 3, 20), (4, -3, 20)))
     assert found.value == pytest.approx(5)
     assert found.details["deviations"] == pytest.approx([4, 3])
+    faint = opposed((0.4, 0.3, 0), (0.4, -0.3, 0))
+    assert score("color_contrast", original, faint).value == pytest.approx(0.5, rel=1e-5)
 
 
 def test_eq_11_projects_on_oblique_axes():
@@ -120,6 +122,18 @@ def test_eqs_12_to_15_of_one_block():
     found = block_statistics(lightness, 32)
     assert found.energy[1, 1] == pytest.approx(np.mean(energies), rel=1e-3)
     assert found.beta[1, 1] == pytest.approx(np.mean(shapes), rel=2e-3)
+
+
+def test_a_wide_picture_has_the_blocks_of_its_parts():
+    lightness = 50 + np.random.default_rng(0).normal(size=(32, 1600))
+    whole, part = block_statistics(lightness, 32), block_statistics(lightness[:, 1024:1184], 32)
+    assert whole.energy[0, 33:36] == pytest.approx(part.energy[0, 1:4], rel=2e-3)
+
+
+def test_hidden_pixels_and_four_about_them_count_for_nothing():
+    hidden = np.zeros((96, 96), bool)
+    hidden[48, 48] = True
+    assert block_statistics(np.zeros((96, 96)), 32, hidden=hidden).share[1, 1] == pytest.approx(1 - 81 / 1024)
 
 
 def test_eq_15_takes_as_many_blocks_as_the_original_has_with_beta_up_to_a_half():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pipeline.metrics import Original, Score, Settings, measure
-from pipeline.metrics.camera.colour import Colour
+from pipeline.metrics.camera.colour import Colour, spread_over_hues
 from pipeline.metrics.camera.noise import Noise, cooccurrence_energy, inverse_difference_moment
 from pipeline.metrics.camera.reading import detail_score
 from pipeline.metrics.camera.scene import Scene, fill_share, lab_to_ycbcr
@@ -95,7 +95,7 @@ def test_eqs_20_to_22_weigh_the_five_deviations():
     noise, choices = attribute(Noise, "color_noise", lab_of(np.full(SHAPE, 128)), **options)
     wave, fine = grating((35, 35), 0.25, 0.25) / 2**0.5, checkerboard((35, 35))
     blocks = {
-        "smooth Cb": lab_of(128 + 1.5 * fine, 1 * wave + 5 * fine, 9 * wave),
+        "smooth Cb": lab_of(128 + 1.5 * fine, 2.5 * wave + 5 * fine, 9 * wave),
         "smooth Cr": lab_of(128 + 1.5 * fine, 9 * wave, 2 * wave + 5 * fine),
         "texture Cb": lab_of(128 + 9 * fine, 4 * wave, 9 * wave),
         "texture Cr": lab_of(128 + 9 * fine, 9 * wave, 7 * wave),
@@ -103,9 +103,9 @@ def test_eqs_20_to_22_weigh_the_five_deviations():
     scores = noise.score(choices, [blocks[choice.role] for choice in choices], [lab_of(128 + fine / 4)] * 4)
     assert {name: score.value for name, score in scores.items()} == pytest.approx(
         {
-            "color_noise_smooth": 3 + 2 * 1 + 3 * 2,
+            "color_noise_smooth": 3 + 2 * 2.5 + 3 * 2,
             "color_noise_texture": 2 * 4 + 3 * 7,
-            "color_noise": 11 + 29,
+            "color_noise": 14 + 29,
         },
         rel=1e-4,
     )
@@ -124,6 +124,14 @@ def test_eqs_23_and_24_seek_the_five_blocks_with_most_diagonal_energy():
     luma = 128 + np.where(ON_LEFT, 60 * grating(SHAPE, 0.5), 2 * checkerboard(SHAPE))
     sharpness, choices = attribute(Sharpness, "camera_sharpness", lab_of(luma))
     assert [sharpness.centres[choice.candidate][0] > 105 for choice in choices] == [True] * 5
+
+
+@pytest.mark.parametrize(("amplitude", "wins"), [(2.9, True), (2.7, False)])
+def test_eq_24_is_the_mean_square_and_no_other_power(amplitude, wins):
+    # On the left every coefficient is ±2. On the right half of them are ±a, which wins from a = √8.
+    luma = 128 + checkerboard(SHAPE) * np.where(ON_LEFT, 1, amplitude * (np.indices(SHAPE)[0] % 4 == 0))
+    sharpness, _ = attribute(Sharpness, "camera_sharpness", lab_of(luma), block_px=168, tolerance_px=0)
+    assert (sharpness.centres[0][0] > 100) == wins
 
 
 def test_eq_25_is_the_mean_square_of_each_block_less_its_margin():
@@ -153,9 +161,20 @@ def test_eq_26_trades_chroma_against_the_spread_of_hue(chroma, wins):
     assert (colour.centres[0][0] > 100) == wins
 
 
+def test_the_bins_of_hue_narrow_until_enough_are_filled_and_each_gives_its_strongest_colour():
+    # They fill two bins of three, and three bins of four: 10° and 80°, then 100°, then 200° and 230°.
+    ab = np.array([20, 30, 10, 50, 40]) * np.exp(1j * np.radians([10, 80, 100, 200, 230]))
+    assert spread_over_hues(np.c_[np.full(5, 50), ab.real, ab.imag], 3).tolist() == [1, 2, 3]
+
+
+def test_greys_of_all_lightnesses_make_up_the_number():
+    greys = np.outer([50, 10, 90, 30, 70, 20], [1, 0, 0])
+    assert sorted(greys[spread_over_hues(greys, 4), 0]) == [10, 30, 50, 90]
+
+
 def test_the_colour_differences_are_those_of_cie_1976():
     # Chroma goes from 20 to 45 and the hue turns by 60°, so ΔH = 2 √(20 × 45) sin 30° = 30.
-    original, test = (np.full((*SHAPE, 3), lab) for lab in ([50, 20, 0], [46, 22.5, 22.5 * 3**0.5]))
+    original, test = (np.full((*SHAPE, 3), lab) for lab in ([50, 0, 20], [46, -22.5 * 3**0.5, 22.5]))
     expected = {"delta_l": 4, "delta_c": 25, "delta_h": 30, "camera_delta_e": (16 + 625 + 900) ** 0.5}
     assert measured(original, test, *expected) == pytest.approx(expected, rel=1e-5)
 

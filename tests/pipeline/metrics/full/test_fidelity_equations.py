@@ -170,3 +170,11 @@ def test_the_combined_fuzzy_measure_averages_l_a_and_b(channel, zero, span):
     assert value == pytest.approx((0.7 * 0.8 + 2) / 3)
     value = full.fuzzy_combined(reference, test, blocks="union", histograms="union").value
     assert value == pytest.approx((0.7 * 0.8 * 254 / 256 + 2) / 3)
+
+
+def test_the_fuzzy_neighbourhood_is_the_mean_over_whole_blocks():
+    reference, test = np.full((2, 17, 25), 200.0)
+    test[8:16, 16:24], test[16], test[:, 24] = 50, 0, 0
+    score = full.fuzzy_neighbourhood(reference, test)
+    assert score.value == pytest.approx((5 + 0.25) / 6)
+    assert score.map == pytest.approx(np.array([[0, 0, 0], [0, 0, 0.75]]))

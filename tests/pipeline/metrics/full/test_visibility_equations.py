@@ -231,8 +231,10 @@ def plain_s_cielab(xyz, pixels_per_degree):
 @pytest.mark.parametrize("viewing", [{}, {"pixels_per_degree": 56}])
 def test_s_cielab(viewing):
     xyz = np.random.default_rng(0).uniform(0.2, 0.5, (2, 30, 32, 3))
+    # Only a large, strong shape shows the width of the broadest Gaussian.
+    xyz[0, 5:25, 6:26] /= 5
     first, second = (plain_s_cielab(image, viewing.get("pixels_per_degree", 23)) for image in xyz)
     expected = np.linalg.norm(first - second, axis=-1)
     score = full.s_cielab(*xyz_to_lab(xyz @ adaptation_matrix(D65_XYZ, D50_XYZ).T), **viewing)
-    np.testing.assert_allclose(score.map, expected, atol=1e-3)
+    np.testing.assert_allclose(score.map, expected, atol=5e-4)
     assert score.value == pytest.approx(expected.mean(), rel=1e-5)

@@ -11,16 +11,16 @@ from pipeline.metrics import statistical
 from pipeline.metrics.blind.edges import canny_edges
 from pipeline.metrics.registry import find_metric
 from tests.golden import scene
-from tests.gratings import steerable_band
+from tests.gratings import grating, steerable_band
 
 IMAGE = scene(64, 64)
 SIX_BANDS = [(0, 0), (0, 2), (1, 1), (1, 3), (2, 0), (2, 2)]
 
 
-def divergence_of_band(scale, orientation, alpha, beta):
+def divergence_of_band(scale, orientation, alpha, beta, image=IMAGE):
     """Wang and Simoncelli's: the model against a histogram of 101 bins, where both are above zero."""
     width, border = 2 * 4**scale, 16 // 2**scale
-    band = steerable_band(IMAGE, scale, orientation)[border:-border, border:-border]
+    band = steerable_band(image, scale, orientation)[border:-border, border:-border]
     counts = np.histogram(np.clip(band / width, -50, 50), np.arange(-50.5, 51))[0]
     places = width * (np.arange(-50, 51)[:, None] + (np.arange(30) - 14.5) / 30)
     model = np.exp(-(np.abs(places / alpha) ** beta)).sum(axis=1)
@@ -34,6 +34,12 @@ def test_eq_3_sums_each_bands_divergence_less_the_fits_own(bands):
     total = sum(abs(divergence_of_band(*band, 3 * 4 ** band[0], 0.8) - 0.25) for band in bands)
     assert statistical.d1(features, IMAGE).value == pytest.approx(np.log2(1 + total / 0.001), abs=1e-4)
     assert statistical.d1(features, IMAGE, c0=2).value == pytest.approx(np.log2(1 + total / 2), abs=1e-4)
+
+
+def test_the_end_bins_collect_the_tails():
+    stripes = 125 + 125 * grating((64, 64), 1 / 4) + IMAGE / 100
+    found = statistical.d1(np.array([[60, 1, 0]] * 6), stripes).details["divergences"][0]
+    assert found == pytest.approx(divergence_of_band(0, 0, 60, 1, stripes), rel=1e-4)
 
 
 def test_the_features_of_d1_are_a_best_fit_of_eq_2_and_its_error():
@@ -87,6 +93,14 @@ def test_the_features_of_d3():
     shares = np.pad(np.outer([1, 2, 1], [1, 2, 1]).ravel() / 16, (0, 247))
     found = statistical.d3_features(image)
     assert found[[0, 3, 4]] == pytest.approx([blocking, 2 * 38 / 16, shares.std()], rel=1e-5)
+
+
+def test_blocking_takes_every_border_between_whole_blocks_and_steps_of_one_level():
+    # The borders' steps are 4 and 10. The fourth block is cut short, so the step of 20 to it is no border.
+    line = np.tile([0.0, 1], 13) + np.repeat([0, 5, 16, 37], 8)[:26]
+    border, inner, changes = 7, (8 * (22 + 34) / 25 - 7) / 7, 18 / 24
+    blocking = -245.8909 + 261.9373 * border**-0.02398886 * inner**0.01601664 * changes**0.00642859
+    assert statistical.d3_features(line + line[:, None])[0] == pytest.approx(blocking, rel=1e-5)
 
 
 def test_the_edge_features_of_d3():

@@ -15,6 +15,7 @@ from pipeline.metrics.transfer import (
     uniform_nps,
     vision,
 )
+from pipeline.metrics.transfer.sampling import Passband
 from pipeline.metrics.transfer.spectra import half_crossing, jackknife_error
 from tests.gratings import grating
 
@@ -36,6 +37,7 @@ def test_eq_1_is_about_the_mean_of_the_replicates():
     # The squares about the mean sum to (1 + 4 + 9) / 2, and three replicates have two degrees of freedom.
     wave, picture = grating((64, 64), 1 / 4), 100 + 50 * grating((64, 64), 0, 1 / 8)
     noise = spd_nps([picture + wave, picture + 2 * wave, picture - 3 * wave])
+    assert noise.warnings == []
     assert noise.deviation == pytest.approx(3.5**0.5, rel=1e-4)
     assert noise.power.frequencies[noise.power.values.argmax()] == pytest.approx(1 / 4, abs=0.003)
 
@@ -56,6 +58,25 @@ def test_eq_2_is_the_root_of_the_output_less_its_noise_over_the_input():
     found = texture_mtf(scene, [2 * scene], noise=Curve(f, output.values * (1 - np.exp(-8 * f**2))))
     assert found.mtf.values == pytest.approx(np.exp(-4 * f**2), rel=1e-4)
     assert found.mtf50 == pytest.approx((np.log(2) / 4) ** 0.5, rel=1e-3)
+
+
+def test_eq_2_takes_its_noise_from_the_replicates_or_else_from_the_plain_parts():
+    random = np.random.default_rng(0)
+    scene = 10 + random.normal(size=(63, 2000)) * (np.arange(2000) < 1000)
+    captures = list(scene + random.normal(0, 0.5, (2, 63, 2000)))
+    for method, found in (
+        ("spd", texture_mtf(scene, captures)),
+        ("direct", texture_mtf(scene, captures[:1])),
+    ):
+        assert (found.method, found.warnings) == (method, [])
+        assert found.noise.values.mean() == pytest.approx(0.25, rel=0.05)
+
+
+def test_eq_2_restores_what_sampling_took_from_the_scene():
+    # Sampling has kept exp(−2f²) of the power, and the capture is the same as the sampled scene.
+    scene, power = np.random.default_rng(0).normal(10, 1, (64, 64)), np.exp(-2 * Passband.FREQUENCIES**2)
+    mtf = texture_mtf(scene, [scene], noise=level(0), passband=Passband(power**0.5, power)).mtf
+    assert mtf.values == pytest.approx(np.exp(-(mtf.frequencies**2)), rel=0.01)
 
 
 def test_mtf50_is_the_first_crossing_between_samples():
@@ -109,6 +130,14 @@ def test_eq_4_sqrin_and_pic_of_an_even_ratio_over_six_octaves():
     assert scores.sqrin == pytest.approx(3**0.5 * 6, rel=1e-4)
     assert scores.pic == pytest.approx((np.log(10) * 6 * np.log(2)) ** 0.5, rel=1e-4)
     assert scores.sqri == pytest.approx((PEAK / 2) ** 0.5 * 6, rel=1e-4)
+
+
+@pytest.mark.parametrize(("end", "octaves"), [(1.0, 6), (0.25, 5)])
+def test_the_integrals_stop_at_nyquist_or_where_the_mtf_ends(end, octaves):
+    mtf = Curve(np.linspace(0, end, 5), np.ones(5))
+    scene = SceneSpectra(with_modulation(3 / PEAK), level(0))
+    scores = quality_scores(mtf, Viewing(pixels_per_degree=64, eye="flat"), scene)
+    assert scores.visual_snr == pytest.approx(3 * octaves * np.log(2), rel=1e-4)
 
 
 def test_a_weighting_multiplies_the_sensitivity():
