@@ -58,8 +58,8 @@ def main() -> None:
                 except InputError:
                     refused += 1
             print(
-                f"  {fault or 'no fault'!s:36} {max(silent, default=0):.2f} in {len(silent)} without a warning, "
-                f"{max(warned, default=0):.2f} in {len(warned)} with one, {refused} refused"
+                f"  {fault or 'no fault'!s:36} {max(silent, default=0):.2f} in {len(silent)} unwarned, "
+                f"{max(warned, default=0):.2f} in {len(warned)} warned of, {refused} refused"
             )
         for pixels in (0, 0.3, 1.5):
             found = measure_aberration(photograph(lab, folder, 0, aberration_px=pixels))
