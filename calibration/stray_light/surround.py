@@ -65,7 +65,10 @@ class Surround:
     def blurs(self, widths: Widths, *, of_white: bool = False) -> Iterator[np.ndarray]:
         """The frame, or its flat field, blurred by each Gaussian and then its mean, over the flat field."""
         light = (self.flat if of_white else self.rgb * self.flat).astype(np.float32)
-        goes_on, outside = self.beyond is None, np.float32(0 if self.beyond is None else self.beyond)
+        goes_on, outside = (
+            self.beyond is None,
+            np.asarray(0 if self.beyond is None else self.beyond, np.float32),
+        )
         planes = np.ascontiguousarray(np.moveaxis(light - outside, 2, 0))
         for across, down in np.reshape(widths, (-1, 2)) * self.unit_px / self.cell_px:
             blurred = (
