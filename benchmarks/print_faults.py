@@ -1,6 +1,7 @@
 """The grade `print-quality` against one fault at a time, and one paper on several pictures. All simulated.
 
-The photographs are the five of the LIVE database, or those named on the command line, cut to 512 × 384.
+The photographs are four that the attributes were not developed on, or those named on the command line.
+Each is cut to 512 × 384.
 """
 
 import sys
@@ -18,6 +19,10 @@ from tests.pipeline.metrics.transfer.press import original_of
 from tests.real_data import DATA
 
 MODEL = load_model("print-quality")
+PHOTOGRAPHS = [
+    *(DATA / f"quality/pairs/rgb/tid_{name}_ref.png" for name in ("i03", "i04", "i08")),
+    DATA / "quality/mos/live/ref_parrots.png",
+]
 PRESSES_A_PICTURE = 2
 
 
@@ -42,7 +47,7 @@ def sweep(rgb: np.ndarray, press: str) -> dict[str, list[float]]:
 
 
 def main() -> None:
-    paths = [Path(name) for name in sys.argv[1:]] or sorted((DATA / "quality/mos/live").glob("ref_*.png"))
+    paths = [Path(name) for name in sys.argv[1:]] or [path for path in PHOTOGRAPHS if path.exists()]
     presses, by_press = cycle(PRESSES), defaultdict(list)
     for path in paths:
         for press in (next(presses) for _ in range(PRESSES_A_PICTURE)):
@@ -58,9 +63,7 @@ def main() -> None:
     print(f"Steps that lower the grade: {np.sum(np.diff(grades) < 0)} of {np.diff(grades).size}")
     for index, fault in enumerate(STEPS):
         steps, drops = -np.diff(grades[:, index]), grades[:, index, 0] - grades[:, index, -1]
-        print(
-            f"  {fault}: least step {steps.min():.1f}; last, {drops.min():.0f} to {drops.max():.0f} down"
-        )
+        print(f"  {fault}: least step {steps.min():.1f}; last, {drops.min():.0f} to {drops.max():.0f} down")
     gaps = np.abs([np.subtract(*two) for sweeps in by_press.values() for two in combinations(sweeps, 2)])
     if gaps.size:
         print(

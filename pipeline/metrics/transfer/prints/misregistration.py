@@ -21,6 +21,8 @@ _WORKING_PIXELS, _SAMPLES, _DISTRICTS = 110_000, 8000, 16
 _MOST_STEPS = 8
 # In pixels of the reduced picture: a step that ends the fit, and what is expected before it.
 _SETTLED_PX, _USUAL_SHIFT_PX, _USUAL_GAP_PX = 0.03, 3.0, 1.0
+# Of the evidence on the greys. With less than this, an ink's position is the model's misfit.
+_FAINTEST_INK = 0.002
 _PIXELS_A_SAMPLE = 8.0
 # One squared distance in twenty passes this many variances by chance.
 _CHANCE = 6.0
@@ -43,6 +45,8 @@ class InkShifts:
     """The same with each district of the picture left out in turn."""
     unseen: np.ndarray
     """The covariance, planes × planes, that comes of planes in which the picture has no detail."""
+    in_colours: np.ndarray
+    """For each ink, whether the picture's colours have enough of it to show where it lies."""
 
     def widest(self) -> tuple[float, float, tuple[int, int]]:
         """The largest distance between two planes, less what chance adds; its error; and the two."""
@@ -71,6 +75,7 @@ def print_misregistration(inks: InkShifts, pixels_per_mm: float) -> Score:
     details = {
         "uncertainty": uncertainty,
         "between": [_PLANES[plane] for plane in planes] if value > 3 * uncertainty else None,
+        "not_in_colours": [name for name, is_in in zip(_PLANES, inks.in_colours, strict=False) if not is_in],
         "shifts_mm": dict(zip(_PLANES, from_grey.round(4).tolist(), strict=False)),
     }
     return Score(value, None, details)
@@ -111,7 +116,7 @@ class InkFinder:
         )
         # An error in the colours or in their blur must not pass for a shift.
         others = np.column_stack([np.ones(len(rendered)), rendered, softer - rendered])
-        shifts, prior = (applied / self._step).ravel(), _prior()
+        shifts = (applied / self._step).ravel()
         expected, jacobian = self._predict(shifts, sigma_px)
         # A fringe has colours that the picture lacks, and the rendering's table knows nothing of those.
         # So the steps use sRGB's own Lab, scaled to the print's. The fit's end does not depend on that.
@@ -125,6 +130,8 @@ class InkFinder:
             system = _apart_from(others, np.dstack([jacobian, misfit]), np.sqrt(weights))
             rows, values = np.split(system.reshape(_DISTRICTS, -1, len(shifts) + 1), [len(shifts)], axis=2)
             normals, targets = rows.mT @ rows, (rows.mT @ values)[..., 0]
+            evidence = np.diagonal(normals.sum(axis=0)).reshape(-1, 2).mean(axis=1) + 1e-9
+            prior = _prior(evidence)
             normal, target = normals.sum(axis=0) + prior, targets.sum(axis=0) - prior @ shifts
             left_out = shifts + np.linalg.solve(normal - normals, (target - targets)[..., None])[..., 0]
             step = np.linalg.solve(normal, target)
@@ -138,6 +145,7 @@ class InkFinder:
             shifts.reshape(-1, 2) * self._step,
             left_out.reshape(_DISTRICTS, -1, 2) * self._step,
             (unseen[::2, ::2] + unseen[1::2, 1::2]) / 2 * self._step.prod(),
+            evidence[:3] > _FAINTEST_INK * evidence[3:].mean(),
         )
 
     def _predict(self, shifts: np.ndarray, sigma_px: float) -> tuple[np.ndarray, np.ndarray]:
@@ -177,10 +185,12 @@ def _apart_from(others: np.ndarray, columns: np.ndarray, roots: np.ndarray) -> n
     return columns
 
 
-def _prior() -> np.ndarray:
-    """No plane is far out, and where the picture has no colour, an ink lies where its grey does."""
+def _prior(evidence: np.ndarray) -> np.ndarray:
+    """No plane is far out, and an ink that the picture's colours lack lies where its grey does."""
+    faint = _FAINTEST_INK * evidence[3:].mean()
+    ties = _USUAL_GAP_PX**-2 + faint**2 / np.maximum(evidence[:3], faint / 100)
     gaps = np.hstack([np.eye(6), -np.eye(6)])
-    return np.eye(12) / _USUAL_SHIFT_PX**2 + gaps.T @ gaps / _USUAL_GAP_PX**2
+    return np.eye(12) / _USUAL_SHIFT_PX**2 + gaps.T * ties.repeat(2) @ gaps
 
 
 def _edge_strength(plane: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class Stock:
     specks_per_dm2: float = 0.0
     speck_mm: float = 0.4
     misregistration_mm: float = 0.0
-    """Of cyan, against the other inks."""
+    """Of cyan. On the four-colour press it is of magenta, since a warm picture has no cyan there."""
     seed: int = 0
 
     def but(self, **changes):
@@ -91,7 +91,7 @@ def speck_places(stock, shape_mm):
 
 def _dye(stock, wanted, zoom):
     """Three dyes of continuous tone, which spread as dyes."""
-    inks = _shifted_cyan(stock, -np.log10(wanted.clip(5e-4, 1)))
+    inks = _shifted_ink(stock, -np.log10(wanted.clip(5e-4, 1)))
     inks = (_spread(inks**0.5, stock.spread_mm) ** 2).clip(0) * _uptake(stock, inks.shape)
     return 10 ** -(inks @ _ABSORPTION)
 
@@ -99,7 +99,7 @@ def _dye(stock, wanted, zoom):
 def _offset(stock, wanted, zoom):
     """Four clustered-dot screens, with black in place of the grey, and light that scatters in the paper."""
     lightest = wanted.max(axis=2, keepdims=True) + 1e-4
-    areas = _shifted_cyan(stock, np.dstack([1 - (wanted + 1e-4) / lightest, 1 - lightest]))
+    areas = _shifted_ink(stock, np.dstack([1 - (wanted + 1e-4) / lightest, 1 - lightest]), 1)
     areas = _enlarged(1 - (1 - areas).clip(1e-5) ** _uptake(stock, areas.shape), zoom)
     y, x = np.ogrid[: areas.shape[0], : areas.shape[1]]
     clear = []
@@ -117,7 +117,7 @@ def _offset(stock, wanted, zoom):
 
 def _inkjet(stock, wanted, zoom):
     """Three inks in dispersed dots."""
-    areas = _enlarged(1 - _shifted_cyan(stock, wanted).clip(1e-5) ** _uptake(stock, wanted.shape), zoom)
+    areas = _enlarged(1 - _shifted_ink(stock, wanted).clip(1e-5) ** _uptake(stock, wanted.shape), zoom)
     y, x = np.ogrid[: areas.shape[0], : areas.shape[1]]
     thresholds = [np.float32((0.7548777 * (x + 9 * ink) + 0.5698403 * y) % 1) for ink in range(3)]
     return _spread(np.float32(areas <= np.dstack(thresholds)), stock.spread_mm * zoom)
@@ -125,7 +125,7 @@ def _inkjet(stock, wanted, zoom):
 
 def _proof(stock, rgb):
     """Faults laid on in Lab, with noise that is the same at every tone."""
-    lab = color.rgb2lab(_spread(_shifted_cyan(stock, rgb), stock.spread_mm).clip(0, 1))
+    lab = color.rgb2lab(_spread(_shifted_ink(stock, rgb), stock.spread_mm).clip(0, 1))
     black_l = 116 * np.cbrt(10**-stock.dmax) - 16
     share = lab[..., 0] / 100
     lab[..., 0] = black_l + (stock.paper_l - black_l) * share + 40 * (1 - _uptake(stock, lab.shape)[..., 0])
@@ -164,15 +164,17 @@ def _specked(stock, light, paper, per_mm):
     return light
 
 
-def _shifted_cyan(stock, planes):
+def _shifted_ink(stock, planes, ink=0):
     if not stock.misregistration_mm:
         return planes
     across, down = np.array([0.8, 0.6]) * stock.misregistration_mm * PIXELS_PER_MM
-    first, *others = cv2.split(planes)
+    planes = list(cv2.split(planes))
+    first = planes[ink]
     moved = cv2.warpAffine(
-        first, np.array([[1, 0, across], [0, 1, down]]), first.shape[::-1], None, cv2.INTER_CUBIC, 1
+        first, np.array([[1, 0, across], [0, 1, down]]), first.shape[::-1], None, cv2.INTER_LANCZOS4, 1
     )
-    return cv2.merge([moved.clip(first.min(), first.max()), *others])
+    planes[ink] = moved.clip(first.min(), first.max())
+    return cv2.merge(planes)
 
 
 def _spread(planes, sigma_mm):

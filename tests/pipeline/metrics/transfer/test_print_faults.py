@@ -143,6 +143,15 @@ def test_a_halftone_is_no_fault_and_hides_none(press):
     assert faulty.scores["print_specks"].details["count"] == pytest.approx(16, abs=3)
 
 
+def test_an_ink_that_the_picture_lacks_does_not_wander():
+    rgb = picture("coffee")[0].copy()
+    rgb[..., 0] = rgb.max(axis=2)
+    printed = print_on("proof", Stock(misregistration_mm=0.05), rgb)
+    score = measure(original_of(rgb), printed, ["print_misregistration"]).scores["print_misregistration"]
+    assert score.details["not_in_colours"] == ["cyan"]
+    assert score.value == pytest.approx(0.05, abs=0.015)
+
+
 def test_one_paper_reads_alike_on_any_picture():
     results = [measured(name=name, grain=0.06, mottle=0.02) for name in ("coffee", "astronaut", "motorcycle")]
     grain = [result.values["print_grain"] for result in results]
