@@ -6,6 +6,7 @@ Each bracket of a halftoned chart is set against the same bracket without the fa
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from rig.radiance import develop, measure_aberration
 from rig.simulator import PAPERS, Bench, print_sheet
 from tests.simulated_shots import Lab, shoot, shoot_lab
 
-FAULTS = [
+FAULTS: list[dict[str, float]] = [
     {},
     *({"clipping_spread": counts} for counts in (15, 40, 150)),
     *({"shake_px": pixels} for pixels in (0.3, 1, 2)),
@@ -26,7 +27,7 @@ FAULTS = [
 OCCASIONS = range(1, 7)
 
 
-def photograph(lab: Lab, folder: Path, occasion: int, **fault: float) -> Path:
+def photograph(lab: Lab, folder: Path, occasion: int, **fault: Any) -> Path:
     bench = Bench(replace(lab.settings, **fault), occasion)
     sheet = print_sheet(colorchecker_chart().srgb, PAPERS["photo-satin"], width_mm=150, halftone_lpi=120)
     bench.place(sheet, turn_deg=1.0)
@@ -50,7 +51,9 @@ def main() -> None:
         clean = patches(lab, profile, photograph(lab, folder, 0))[0]
         print(f"Worst patch of 24 in {len(OCCASIONS)} brackets, ΔE00 (simulated)")
         for fault in FAULTS:
-            warned, silent, refused = [], [], 0
+            warned: list[float] = []
+            silent: list[float] = []
+            refused = 0
             for occasion in OCCASIONS:
                 try:
                     found, warnings = patches(lab, profile, photograph(lab, folder, occasion, **fault))
@@ -62,8 +65,8 @@ def main() -> None:
                 f"{max(warned, default=0):.2f} in {len(warned)} warned of, {refused} refused"
             )
         for pixels in (0, 0.3, 1.5):
-            found = measure_aberration(photograph(lab, folder, 0, aberration_px=pixels))
-            print(f"Aberration of {pixels} px is measured as {sum(found.red_px) if found else 0:.2f}")
+            lens = measure_aberration(photograph(lab, folder, 0, aberration_px=pixels))
+            print(f"Aberration of {pixels} px is measured as {sum(lens.red_px) if lens else 0:.2f}")
 
 
 if __name__ == "__main__":

@@ -45,7 +45,7 @@ class Achromat:
             tops, *cell_positions(tops + (height - 1) / 2, self._rows, len(self._nodes)), strict=True
         ):
             nodes = self._nodes[node] + share * (self._nodes[node + 1] - self._nodes[node])
-            start, stop = max(top - first_row, 0), min(top + height - first_row, len(rgb))
+            start, stop = max(int(top) - first_row, 0), min(int(top) + height - first_row, len(rgb))
             _filter_strip(wide, first_row, nodes, *self._run_ends, rgb, start, stop)
         return rgb
 
@@ -82,7 +82,7 @@ def moved_planes(rgb: np.ndarray, first_row: int, aberration: ChromaticAberratio
     """For a linear DNG, which has every colour at every pixel: red and blue are resampled, in place."""
     import cv2
 
-    y, x = np.indices(rgb.shape[:2], np.float32)
+    y, x = np.meshgrid(*(np.arange(size, dtype=np.float32) for size in rgb.shape[:2]), indexing="ij")
     shifts = aberration.shifts_px(y + first_row, x).clip(-MOST_REMOVED_PX, MOST_REMOVED_PX).astype(np.float32)
     for colour in (0, 2):
         places = x + shifts[..., colour, 1], y + shifts[..., colour, 0]

@@ -100,8 +100,8 @@ def _bell(deviations: np.ndarray) -> np.ndarray:
 
 def _blurred(windows: np.ndarray, shifts_px: np.ndarray) -> np.ndarray:
     """Windows × (value, slope down, slope right, curvature) × pixels, read at the shifts."""
-    distances = np.arange(_SIDE + 2 * _MARGIN) - (_MARGIN + np.arange(_SIDE))[:, None]
-    distances = (distances.astype(np.float32) - shifts_px.T[..., None, None].astype(np.float32)) / _BLUR_PX
+    steps = np.arange(_SIDE + 2 * _MARGIN) - (_MARGIN + np.arange(_SIDE))[:, None]
+    distances = (steps.astype(np.float32) - shifts_px.T[..., None, None].astype(np.float32)) / _BLUR_PX
     bell = _bell(distances)
     bell /= bell.sum(axis=-1, keepdims=True)
     down, across = np.stack([bell, bell * distances / _BLUR_PX, bell * (distances**2 - 1)], axis=1)

@@ -54,7 +54,9 @@ def find_movement(
         return Movement()
     corners = _corners(shorter.summary, ratio, usable, side, (layout.rows, layout.columns), layout.period)
     colours = np.tile(layout.colours, (side // layout.period,) * 2)
-    short, long = (np.stack([each.window(*corner, side) for corner in corners]) for each in (shorter, longer))
+    short, long = (
+        np.stack([each.window(top, left, side) for top, left in corners]) for each in (shorter, longer)
+    )
     # Clipping both frames at one level makes them alike even where the longer one is burnt out.
     ceiling = usable[colours].astype(np.float32)
     short, long = np.minimum(np.float32(ratio) * short, ceiling), np.minimum(long, ceiling)
@@ -123,7 +125,7 @@ def _corners(
 def _soften(windows: np.ndarray, period: int) -> np.ndarray:
     """Removes the colour pattern and the finest detail, and keeps a value at every pixel."""
     for _ in range(2):
-        windows = (
+        windows = np.asarray(
             sum(windows[:, step : windows.shape[1] - period + 1 + step] for step in range(period)) / period
         )
         for _ in range(4):

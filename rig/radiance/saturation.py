@@ -42,7 +42,7 @@ def hump_edges(summaries: Sequence[FrameSummary]) -> np.ndarray:
     if np.isfinite(humps).any():
         # A colour that stops where another one clips shares its limit, though it has no proof of its own.
         middle, deviation = humps[np.nanargmax(humps[:, 1])]
-        for colour in np.flatnonzero(np.isnan(humps[:, 0])):
+        for colour in np.flatnonzero(np.isnan(humps[:, 0])).tolist():
             if abs(_top(ordered[-1], colour) - middle) < 5 * deviation:
                 humps[colour] = middle, deviation
     return np.column_stack([humps[:, 0], humps[:, 0] - _EDGE_DEVIATIONS * humps[:, 1]])

@@ -42,8 +42,8 @@ def compare_frames(
     """`marked` is the ratio that the marks promise, and `is_learnt` says that earlier frames measured it."""
     other, usable = shorter.path.name, USABLE_SHARE * clipping
     fitted = fit_ratio(shorter.summary, longer.summary, clipping, noise)
-    if fitted is None and (ratio := ratio_of_sites(shorter, longer, usable)):
-        fitted = ExposureRatio(ratio)
+    if fitted is None and (of_sites := ratio_of_sites(shorter, longer, usable)):
+        fitted = ExposureRatio(of_sites)
     if fitted is None:
         notes = _check_unfitted(shorter, longer, marked, clipping)
         assert marked is not None
