@@ -20,7 +20,7 @@ from tests.simulated_shots import Lab, shoot, shoot_lab
 
 FAULTS: list[dict[str, float]] = [
     {},
-    *({"clipping_spread": counts} for counts in (15, 40, 150)),
+    *({"clipping_spread": float(counts)} for counts in (15, 40, 150)),
     *({"shake_px": pixels} for pixels in (0.3, 1, 2)),
     *({"flicker": depth, "mains_hz": hz} for depth, hz in ((0.1, 50), (0.5, 50), (0.5, 60))),
 ]
