@@ -1,7 +1,7 @@
 """The straight edges of a sheet that ends inside the picture: a trimmed or borderless print."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -35,14 +35,30 @@ def find_edges(likeness: Likeness, rim_px: float) -> list[Edge]:
     # A soft print, or a soft capture, draws its own margin into the picture.
     harmless = max(rim_px, 1.0, 0.5 + 2 * likeness.blur_px)
     reach = round(2 + likeness.blur_px + likeness.original_pixel)
-    for side in range(4):
-        strip = likeness.along(side, _DEEPEST)
+    strips, lids = [likeness.along(side, _DEEPEST) for side in range(4)], []
+    for side, strip in enumerate(strips):
         depths = _foreign_edge(strip, harmless)
         if depths is None or not _is_unforeseen(strip, depths, reach):
             depths = _faint_edge(strip, harmless, reach)
+        elif strip.lab is not None:
+            lids.append(np.median(strip.lab[np.arange(len(strip.lab))[:, None] < depths], axis=0))
         if depths is not None:
             edges.append(Edge(side, depths + _shadow_px(strip, depths)))
+    for side in set(range(4)) - {edge.side for edge in edges} if lids else ():
+        depths = _edge_of_lid(strips[side], np.median(lids, axis=0), harmless)
+        if depths is not None and depths.max() < 2 * max(edge.depths.max() for edge in edges):
+            edges.append(Edge(side, depths + 1))
     return edges
+
+
+def _edge_of_lid(strip: Likeness, lid: np.ndarray, harmless: float) -> np.ndarray | None:
+    """A thumbnail misses a lid that is as light as the picture, but another side has shown its colour."""
+    assert strip.lab is not None
+    is_lid = (distance(strip.lab - lid) < _EVEN_LID) & strip.valid
+    outermost = min(math.ceil(harmless), len(is_lid) - 1)
+    if is_lid[outermost].mean() < _PURITY or strip.original[outermost].min() > _BLANK_LIGHTNESS:
+        return None
+    return _foreign_edge(replace(strip, foreign=is_lid, tolerance=_EVEN_LID), harmless)
 
 
 def _foreign_edge(strip: Likeness, harmless: float) -> np.ndarray | None:

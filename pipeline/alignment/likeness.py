@@ -44,7 +44,7 @@ class ColourMap:
 
     def white(self, channels: int) -> np.ndarray:
         """What it foretells for bare paper, in the middle of the sheet."""
-        return _terms(np.float32([100, 0, 0])[:channels], np.float32(0.5), np.float32(0.5)) @ self._weights
+        return _terms(np.array([100.0, 0, 0])[:channels], np.array(0.5), np.array(0.5)) @ self._weights
 
 
 def _terms(original: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -43,9 +43,11 @@ def margin_colour(
     original, channels = likeness.original, likeness.original.shape[2]
     is_white = (original[..., 0] > _WHITE_LIGHTNESS) & (distance(original[..., 1:]) < _WHITE_CHROMA)
     if (is_white := is_white & likeness.valid & ~likeness.foreign).mean() > 0.005:
-        is_paper = distance(np.median(likeness.seen[is_white], axis=0) - colour[:channels]) < _SAME_PAPER
+        is_paper = bool(
+            distance(np.median(likeness.seen[is_white], axis=0) - colour[:channels]) < _SAME_PAPER
+        )
     else:
         is_lightest = colour[0] > np.percentile(likeness.seen[::2, ::2, 0], 99) - _EVEN
         is_foreseen = distance(likeness.colours.white(channels) - colour[:channels]) < _FORECAST
-        is_paper = ends >= 2 and is_lightest and is_foreseen
+        is_paper = bool(ends >= 2 and is_lightest and is_foreseen)
     return colour.astype(np.float32) if is_paper else None

@@ -28,7 +28,9 @@ def outline_placements(test: Picture, shape: Shape) -> list[np.ndarray]:
         for points in (np.roll(way, turn, axis=0) for way in (outline, outline[::-1]) for turn in range(4)):
             top, right, bottom, left = np.linalg.norm(points - np.roll(points, -1, axis=0), axis=1)
             if abs(np.log((top + bottom) * shape[0] / ((left + right) * shape[1]))) < np.log(_MOST_STRETCH):
-                placements.append(cv2.getPerspectiveTransform(*np.float32([corners(shape), points])))
+                placements.append(
+                    cv2.getPerspectiveTransform(*np.array([corners(shape), points], np.float32))
+                )
     return placements
 
 

@@ -102,8 +102,8 @@ class Pair:
         shape = self.original.shape
         if self.survey is None:
             return slice(0, shape[0]), slice(0, shape[1])
-        share = math.prod(part.stop - part.start + 2 * rim_px(shape) for part in self.survey.in_frame)
-        if (share := share / math.prod(shape)) < 0.95:
+        spanned = math.prod(part.stop - part.start + 2 * rim_px(shape) for part in self.survey.in_frame)
+        if (share := spanned / math.prod(shape)) < 0.95:
             self.warnings.append(
                 f"only {share:.0%} of the picture is in the frame, and only that is measured"
             )

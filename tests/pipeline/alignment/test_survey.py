@@ -69,6 +69,22 @@ def test_a_trimmed_print_on_a_lid_reads_as_its_tight_crop(route, lid):
     assert on_lid.pair.margin_lab is None
 
 
+def test_a_lid_as_light_as_one_side_of_the_picture_is_found_from_its_other_sides():
+    picture = rgb().copy()
+    picture[:, :60] = 0.5 + 0.2 * (picture[:, :60] - picture[:, :60].mean(axis=(0, 1))) + (0.1, -0.02, -0.1)
+    source = Original(Original(Picture.from_srgb(picture), Settings(width_mm=WIDTH_MM)).describe()[0])
+    pair = surveyed(source, Proof.of(picture, WIDTH_MM).scanned(cuts=(0.05,) * 4, lid="grey"))
+    assert pair.covered[1].start == pytest.approx(0.05 * 450 + 3, abs=3)
+
+
+def test_a_sheets_edge_is_no_band():
+    names = ["print_banding"]
+    whole, cut = (
+        measure(original(), proof().scanned(cuts=(depth, 0, 0, 0)), names).values for depth in (0, 0.04)
+    )
+    assert cut == pytest.approx(whole, abs=0.03)
+
+
 def test_the_wedge_beyond_a_skew_cut_is_hidden_and_the_rest_is_kept():
     pair = surveyed(original(), proof().scanned(cuts=(0.01, 0, 0, 0), skew=0.15))
     y, x = np.indices((300, 450))
