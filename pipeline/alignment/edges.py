@@ -136,8 +136,9 @@ def _faint_edge(strip: Likeness, harmless: float, reach: int) -> np.ndarray | No
     # An edge and its shadow are one group of lines, and bands repeat.
     if depth not in strong or np.ptp(strong) > 4 + _SHADOW_SHARE * seen.shape[1]:
         return None
-    # A scanner's glare darkens the paper near ink, but gradually.
-    if 2 * strength[slope, max(0, depth - 6) : max(1, depth - 2)].min() > strength[slope, depth]:
+    # A scanner's glare darkens the paper near ink, but gradually, and right up to the ink.
+    is_by_ink = _along(_segments(is_blank.astype(np.float32)), lines[slope, depth] + 2).mean() < 0.5
+    if is_by_ink or 2 * strength[slope, max(0, depth - 6) : max(1, depth - 2)].min() > strength[slope, depth]:
         return None
     return _depths(lines[slope, strong[-1]], seen.shape[1]) + 1
 
