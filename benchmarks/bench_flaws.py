@@ -32,7 +32,7 @@ from pipeline.session import Sample, run_session
 from pipeline.session.job import Subject
 from pipeline.session.simulated import SimulatedStand
 from pipeline.targets.charts import colorchecker_chart, training_chart
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.colorimetry import decode_srgb, delta_e00, lab_to_srgb
 from rig.formats.images import write_image
 from rig.simulator import Bench, Sheet

@@ -10,9 +10,9 @@ from typing import Any
 import cv2
 import numpy as np
 
+from calibration.charts.chart_image import Scene
 from calibration.charts.layout import Chart, load_chart
 from calibration.charts.locate import locate_chart, locate_in_scene
-from calibration.charts.scene import Scene
 from rig.errors import InputError
 from rig.formats.images import read_image
 from tests.calibration.charts.scenes import photograph, subject

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pipeline.grading.nightly.sensitivity import PRIOR_FREEDOM
-from pipeline.grading.statistics.control_chart import ChartSettings, run_charts
+from pipeline.statistics.control_chart import ChartSettings, run_charts
 
 Scatter = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]
 _YEAR = 365

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.measuring import PRINTRIG, run
 from calibration import FitOptions, Profile, calibrate_chart
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.formats.raw import decode_raw
 from rig.simulator import PAPERS, encode_dng, print_sheet
 from tests.simulated_shots import Lab, shoot_lab

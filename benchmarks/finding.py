@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
+from pipeline.grading.models.model import load_model
 from pipeline.metrics import Original, Settings, measure
 from pipeline.metrics.pair import Pair
-from pipeline.metrics.reduced.entries import REVISED_OPTIONS
 from rig.errors import InputError
 from rig.formats.images import read_image
 from rig.formats.picture import Picture
-from tests.pipeline.metrics.transfer.press import photograph
+from tests.pipeline.metrics.prints.press import photograph
 from tests.pipeline.mishaps import BENDS, COVERS, FAULTS, LIDS, Proof
 from tests.real_data import DATA
 
@@ -90,7 +90,7 @@ def choices() -> None:
         rgb = photograph(name)[:512, :512]
         proof = Proof.of(rgb, WIDTH_MM, 1)
         papers = [Picture.from_srgb(proof.blur(mm).fade(lost).grain(grain).rgb) for mm, lost, grain in PAPERS]
-        for rule, options in (("a quarter", {}), ("the knee", REVISED_OPTIONS)):
+        for rule, options in (("a quarter", {}), ("the knee", load_model("nuutinen-revised").options)):
             original = Original(Picture.from_srgb(rgb), Settings(aligned=True, options=options))
             values = [measure(original, paper, ["graininess"]).values["graininess"] for paper in papers]
             ordered[rule] += bool((np.diff(values) > 0).all())

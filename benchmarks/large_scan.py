@@ -11,8 +11,8 @@ import tifffile
 from benchmarks.measuring import PRINTRIG, run
 from benchmarks.print_attributes import picture
 from pipeline.metrics.full.entries import METRICS as FULL_REFERENCE
+from pipeline.metrics.prints.entries import METRICS as TRANSFER
 from pipeline.metrics.registry import PRINT_ATTRIBUTES
-from pipeline.metrics.transfer.entries import METRICS as TRANSFER
 from rig.formats.icc import builtin_profile
 
 _SCAN_DPI, _ORIGINALS_DPI = 1250, (600, 1250)

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 from pipeline.grading.models.losses import LossCurve
 from pipeline.grading.models.model import GradingModel, load_model
 from pipeline.metrics.measuring import measure
-from tests.pipeline.metrics.transfer import rated
+from tests.pipeline.metrics.prints import rated
 from tests.real_data import DATA
 
 POINTS_A_STEP = 20

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from benchmarks.measuring import PRINTRIG, Run, run
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.formats.images import write_image
 from rig.formats.picture import Picture
 from rig.formats.rasters import lab_tiff

@@ -14,8 +14,8 @@ import numpy as np
 from pipeline.grading.models.model import load_model
 from pipeline.metrics.measuring import measure
 from rig.formats.images import read_image
-from tests.pipeline.metrics.transfer.mill import PRESSES, STEPS, Stock, print_on
-from tests.pipeline.metrics.transfer.press import original_of
+from tests.pipeline.metrics.prints.press import original_of
+from tests.pipeline.metrics.prints.stocks import PRESSES, STEPS, Stock, print_on
 from tests.real_data import DATA
 
 MODEL = load_model("print-quality")

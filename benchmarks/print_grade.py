@@ -9,8 +9,8 @@ from benchmarks.print_attributes import picture
 from pipeline.grading.models.model import load_model
 from pipeline.metrics.measuring import measure
 from rig.formats.picture import Picture
-from tests.pipeline.metrics.transfer.mill import Stock, print_on
-from tests.pipeline.metrics.transfer.press import original_of
+from tests.pipeline.metrics.prints.press import original_of
+from tests.pipeline.metrics.prints.stocks import Stock, print_on
 
 STOCKS = {
     "a good paper": Stock(grain=0.03, spread_mm=0.08),

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from rig.formats.images import read_image
-from tests.pipeline.metrics.transfer.press import Press, original_of, scores
+from tests.pipeline.metrics.prints.press import Press, original_of, scores
 from tests.real_data import DATA
 
 NAMES = ("print_mtf50", "print_grain", "sharpness")

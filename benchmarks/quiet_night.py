@@ -18,8 +18,8 @@ import numpy as np
 from benchmarks.measuring import PRINTRIG, run
 from benchmarks.nightly import PICTURES, write_study
 from pipeline.grading import evaluate
-from pipeline.grading.nightly.task import Outcome, Outcomes, Task
-from pipeline.grading.nightly.worker import run_task
+from pipeline.workers.task import Outcome, Outcomes, Task
+from pipeline.workers.worker import run_task
 from rig.formats.stored import file_sha256
 
 _STUDY = """

@@ -20,7 +20,7 @@ import tifffile
 
 from benchmarks.digitize import FULL_SIZE, write_job
 from calibration import FitOptions, Profile, StrayLight, calibrate_chart, load_profile
-from calibration.stray_light.model import WIDTHS
+from calibration.stray_light.glare_psf import WIDTHS
 from pipeline.cli import main as command_line
 from pipeline.digitizing import digitize
 from pipeline.targets import colorchecker_chart, training_chart

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from calibration.charts.layout import Chart
 from calibration.conditions import Conditions
 from calibration.focus import edge_blur_px
-from calibration.patches import ChartColours, PatchSet, read_patch_table, with_origin
+from calibration.linear_rgb import check_dpi
 from calibration.profile import Device, Profile
 from calibration.scans import read_scan
-from calibration.sources import check_dpi
 from calibration.stray_light.shots import correct_photographed, correct_scanned
 from calibration.training import FitOptions, estimate_gamma, train
+from calibration.training_patches import ChartColours, PatchSet, read_patch_table, with_origin
 from rig.errors import InputError, blame
 from rig.formats.raw import is_bracket
 from rig.formats.stored import InputFile

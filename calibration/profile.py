@@ -12,8 +12,9 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from calibration.accuracy import Accuracy
 from calibration.conditions import Conditions
-from calibration.models.table import ColourTable, SpectralTable
-from calibration.stray_light.model import StrayLight
+from calibration.models.lut import ColourTable, SpectralTable
+from calibration.scans import apply_gamma
+from calibration.stray_light.glare_psf import StrayLight
 from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
 from rig.formats.atomic import atomic_path
@@ -43,9 +44,7 @@ class Device(BaseModel):
     conditions: Conditions = Conditions()
 
     def linear(self, values: np.ndarray) -> np.ndarray:
-        if self.gamma != 1:
-            values = np.sign(values) * np.abs(values) ** self.gamma
-        return values / np.asarray(self.white, values.dtype)
+        return apply_gamma(values, self.gamma) / np.asarray(self.white, values.dtype)
 
 
 class Fit(BaseModel):

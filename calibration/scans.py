@@ -61,3 +61,8 @@ def read_scan(path: Path) -> Scan:
         picture.warnings,
         ScanSettings.of(picture),
     )
+
+
+def apply_gamma(values: np.ndarray, gamma: float) -> np.ndarray:
+    """Noise below black keeps its sign."""
+    return values if gamma == 1 else np.sign(values) * np.abs(values) ** gamma

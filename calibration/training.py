@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from calibration.accuracy import Accuracy, spectral_rmse
-from calibration.models.baking import Baked
 from calibration.models.fitting import (
     FEWEST_PATCHES,
     MODELS,
@@ -16,14 +15,15 @@ from calibration.models.fitting import (
     predict_left_out,
 )
 from calibration.models.gamut import Transform
+from calibration.models.lut_sampling import Baked
 from calibration.models.matrix import MatrixModel, affine_terms, fit_baseline
 from calibration.models.outliers import find_outliers
 from calibration.models.selection import select_model
 from calibration.models.shen_xin import LocalRegression
 from calibration.models.spectral import SpectralModel, fit_spectral_model
 from calibration.models.spline import SplineModel
-from calibration.patches import PatchSet
 from calibration.profile import Device, Fit, Profile, TrainingPatches
+from calibration.training_patches import PatchSet
 from rig.colorimetry import D50_XYZ, delta_e00, lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.stored import Provenance

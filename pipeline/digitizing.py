@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from calibration.focus import FocusGauge, focus_warning, is_softer
-from calibration.icc import icc_bytes
+from calibration.icc_export import icc_bytes
+from calibration.linear_rgb import Source, check_dpi, open_source
 from calibration.profile import Profile
-from calibration.sources import Source, check_dpi, open_source
 from rig.colorimetry import D50_XYZ, lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.atomic import refuse_to_replace_inputs

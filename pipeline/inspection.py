@@ -186,7 +186,7 @@ def _config_models() -> dict[str, type[BaseModel]]:
     """Imported late, so that other files do not wait for the drivers and the metrics."""
     from calibration.verification.standards import Standard
     from pipeline.grading.models.model import GradingModel
-    from pipeline.grading.study.config import Study
+    from pipeline.grading.study.study_file import Study
     from rig.capture.plan import Plan, Rig
 
     return {"rig": Rig, "plan": Plan, "study": Study, "grading-model": GradingModel, "standard": Standard}

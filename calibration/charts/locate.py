@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibration.charts.chart_image import Scene
 from calibration.charts.grid import Grid, grid_outline
 from calibration.charts.lattice import Lattice
 from calibration.charts.layout import Chart
 from calibration.charts.matching import MIN_PATCHES, Match, match_colours, predict_lab
 from calibration.charts.sampling import Samples, frame_is_hidden, sample_patches
-from calibration.charts.scene import Scene
 from calibration.charts.search import lattices_in, place_chart
 from rig.colorimetry import delta_e00, encode_srgb, lab_to_xyz
 from rig.errors import InputError

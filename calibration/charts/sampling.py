@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibration.charts.chart_image import Scene
 from calibration.charts.grid import UNIT_SQUARE, Grid
 from calibration.charts.matching import compress, white_of
-from calibration.charts.scene import Scene
 
 _BLOCKS = 4
 _MAX_SAMPLES = 500_000

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from calibration.charts.chart_image import Scene
 from calibration.charts.grid import Grid
 from calibration.charts.lattice import Lattice, find_lattices
 from calibration.charts.layout import Chart
 from calibration.charts.matching import match_colours
 from calibration.charts.quads import Quads, find_quads
 from calibration.charts.sampling import square_of_points
-from calibration.charts.scene import Scene
 from rig.errors import InputError
 
 _FIRST_SIDE_PX = 1100

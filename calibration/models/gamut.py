@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.models.compression import compress, expand
 from calibration.models.matrix import affine_terms
+from calibration.models.shaper import compress, expand
 
 Predictor = Callable[[np.ndarray], np.ndarray]
 

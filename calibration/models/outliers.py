@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.models.compression import compress
 from calibration.models.matrix import affine_terms
+from calibration.models.shaper import compress
 from calibration.models.spline import fit_spline_model
 from rig.colorimetry import delta_e00, lab_to_xyz, xyz_to_lab
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from calibration.models.baking import SIZES, Baked, bake, through_table
 from calibration.models.fitting import choose_model, predict_left_out
 from calibration.models.gamut import Transform
+from calibration.models.lut_sampling import SIZES, Baked, bake, through_table
 from rig.colorimetry import delta_e00
 from rig.errors import InputError
 from rig.progress import Progress, no_progress

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.models.compression import compress, expand
 from calibration.models.gamut import Predictor, Transform
+from calibration.models.lut import SpectralTable, tabulate
 from calibration.models.matrix import affine_terms
+from calibration.models.shaper import compress, expand
 from calibration.models.shen_xin import LocalRegression, fit_local_regression
 from calibration.models.spline import fit_spline
-from calibration.models.table import SpectralTable, tabulate
 from rig.spectra import tristimulus_weights
 
 _MOST_BLACKS = 10

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calibration.models.compression import compress
 from calibration.models.matrix import MatrixModel, affine_terms, fit_baseline
+from calibration.models.shaper import compress
 from rig.colorimetry import lab_to_xyz, xyz_to_lab
 
 MOST_CENTRES = 500

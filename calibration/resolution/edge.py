@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from calibration.resolution.region import Region
+from calibration.resolution.roi import Region
 from rig.errors import InputError
 
 NYQUIST = 0.5

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from calibration.resolution.edge import LEAST_SLANT_DEG, MOST_CLUTTER, EdgeResponse, luminance, measure_edge
-from calibration.resolution.region import Region
+from calibration.resolution.roi import Region
 from rig.errors import InputError
 
 _SEARCH_SIDE_PX = 1200

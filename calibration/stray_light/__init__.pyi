@@ -1,1 +1,1 @@
-from .model import StrayLight as StrayLight
+from .glare_psf import StrayLight as StrayLight

@@ -16,7 +16,7 @@ from calibration.stray_light.evidence import (
     read_black,
     target_equations,
 )
-from calibration.stray_light.model import WIDTHS, Kind, StrayLight
+from calibration.stray_light.glare_psf import WIDTHS, Kind, StrayLight
 from rig.colorimetry import lab_to_xyz
 
 _PRIORS: dict[Kind, list[float]] = {"lens": [0.006] * 7, "scanner": [0.1] * 6 + [1e-9]}

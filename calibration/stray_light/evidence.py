@@ -7,7 +7,7 @@ import numpy as np
 
 from calibration.models.matrix import affine_terms
 from calibration.models.spline import fit_spline, fit_spline_model
-from calibration.stray_light.model import WIDTHS, Kind, gain_and_offset
+from calibration.stray_light.glare_psf import WIDTHS, Kind, gain_and_offset
 from calibration.stray_light.surround import Surround
 from rig.colorimetry import delta_e00_components, lab_to_xyz, xyz_to_lab
 

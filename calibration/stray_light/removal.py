@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calibration.stray_light.model import StrayLight, gain_and_offset
+from calibration.stray_light.glare_psf import StrayLight, gain_and_offset
 from calibration.stray_light.surround import Surround
 from rig.parallel import kernel
 

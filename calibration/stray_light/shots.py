@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from calibration.charts.locate import ChartFind
-from calibration.patches import PatchSet, with_origin
-from calibration.profile import Device
-from calibration.scans import Scan, read_scan
+from calibration.scans import Scan, apply_gamma, read_scan
 from calibration.stray_light.estimation import KnownPatches, estimate
 from calibration.stray_light.evidence import Readings
-from calibration.stray_light.model import Kind, StrayLight
+from calibration.stray_light.glare_psf import Kind, StrayLight
 from calibration.stray_light.surround import Surround
 from calibration.stray_light.target import TargetPatches, read_target
+from calibration.training_patches import PatchSet, with_origin
 from rig.colorimetry import D50_XYZ, lab_to_xyz
 from rig.errors import InputError, blame
 from rig.formats.rasters import Dpi
@@ -96,7 +96,7 @@ def correct_scanned(
     """`patches` hold the scan's own gamma-coded values, and so does the result."""
     assert patches.find is not None
     dpi, is_guessed = (given_dpi, False) if given_dpi else _resolution(scan, patches.find)
-    linear = Device(gamma=gamma).linear
+    linear = partial(apply_gamma, gamma=gamma)
     shots = [_scanned_target(path, linear, dpi, is_guessed) for path in targets]
     outlines, surround = patches.find.outlines[patches.places], Surround.of_scan(scan, linear, dpi)
     rgb = linear(patches.rgb)
@@ -119,7 +119,7 @@ def correct_scanned(
         "the scan states no likely resolution, so stray light is corrected rightly only in scans at the "
         "same one. --dpi gives it"
     )
-    coded = replace(corrected, rgb=Device(gamma=1 / gamma).linear(corrected.rgb))
+    coded = replace(corrected, rgb=apply_gamma(corrected.rgb, 1 / gamma))
     return with_origin(coded, [], [note] if is_guessed else []), found
 
 

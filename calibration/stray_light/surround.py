@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibration.scans import Scan
-from calibration.stray_light.model import Widths
+from calibration.stray_light.glare_psf import Widths
 from rig.formats.rasters import Dpi
 from rig.parallel import kernel
 from rig.radiance.bracket import Bracket

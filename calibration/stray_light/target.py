@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from calibration.charts.chart_image import Scene
 from calibration.charts.grid import UNIT_SQUARE
-from calibration.charts.scene import Scene
 from rig.colorimetry import decode_srgb
 from rig.errors import InputError
 

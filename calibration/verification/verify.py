@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from calibration.accuracy import Accuracy, spectral_rmse
 from calibration.charts.layout import Chart
 from calibration.focus import edge_blur_px, focus_warning
-from calibration.patches import ChartColours, PatchSet, read_patch_table, with_origin
+from calibration.linear_rgb import open_source
 from calibration.profile import Profile
-from calibration.sources import open_source
+from calibration.training_patches import ChartColours, PatchSet, read_patch_table, with_origin
 from calibration.verification.measures import (
     LABELS,
     Measures,
@@ -123,7 +123,7 @@ def verify_chart(
         if sheet.capture and sheet.flat_capture and sheet.capture.files == sheet.flat_capture.files:
             warnings.append("the white is the flat field's own capture, which cannot show uneven light")
     if edge is not None:
-        from calibration.resolution.measuring import measure_resolution
+        from calibration.resolution.sfr_files import measure_resolution
 
         resolution = measure_resolution(edge, gamma=None if source.capture else profile.device.gamma)
         measures |= resolution_measures([each.figures for each in resolution.edges])

@@ -18,8 +18,8 @@ from pipeline.alignment.geometry import (
     translation,
 )
 from pipeline.alignment.outline import outline_placements
+from pipeline.alignment.placements import Keypoints, frame_without, keypoint_placements, template_placements
 from pipeline.alignment.refine import Fit, Frame, Level, is_plausible, reduce
-from pipeline.alignment.search import Keypoints, frame_without, keypoint_placements, template_placements
 from rig.errors import InputError
 from rig.formats.picture import Picture
 

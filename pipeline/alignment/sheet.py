@@ -7,13 +7,13 @@ import cv2
 import numpy as np
 
 from pipeline.alignment.covers import find_covers
-from pipeline.alignment.edges import find_edges
 from pipeline.alignment.even_covers import find_even_covers
 from pipeline.alignment.geometry import Shape
 from pipeline.alignment.likeness import Likeness
 from pipeline.alignment.overlay import spread
 from pipeline.alignment.refine import reduce
 from pipeline.alignment.resample import Region
+from pipeline.alignment.sheet_edges import find_edges
 
 # A skew cut that loses less than this share of a side is squared off. The wedge of a steeper one is hidden.
 _SQUARED_OFF = 0.03

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from pipeline.alignment.geometry import rescaling, scaled_shape
+from pipeline.cameras.scene_files import SceneFiles, read_photograph
 from pipeline.cameras.sharing import common_ground
-from pipeline.cameras.sources import SceneFiles, read_photograph
-from pipeline.metrics.camera.blocks import Attribute
+from pipeline.metrics.camera.block_search import Attribute
 from pipeline.metrics.camera.correspondence import (
     Correspondence,
     Matcher,

@@ -1,6 +1,6 @@
 """Grades papers night after night, and fits and tests the models that give the grades."""
 
-import lazy_loader
+from rig.reexports import attach_reexports
 
-# The public names are listed in __init__.pyi and imported on first use, to keep start-up short.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+# Release 0.1 had the jobs on ratings here too. Loaded on first use, they are the one exception to the layers.
+__getattr__, __dir__, __all__ = attach_reexports(__name__, __file__)

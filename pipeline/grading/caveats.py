@@ -8,10 +8,10 @@ import numpy as np
 
 from pipeline.grading.models.grades import Grades, Sheets
 from pipeline.grading.models.model import GradingModel
-from pipeline.grading.nightly.measuring import Measured
+from pipeline.grading.nightly.refreshing import Measured
 from pipeline.grading.results import Intervals, PaperGrade
-from pipeline.grading.statistics.blocks import CONFIDENCE, FEW_DEGREES, BlockComparison
-from pipeline.grading.study.config import GRADE, LoadedStudy
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
+from pipeline.statistics.block_design import CONFIDENCE, FEW_DEGREES, BlockComparison
 from rig.formats.tables import list_some
 
 _EXPLANATIONS = {

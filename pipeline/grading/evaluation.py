@@ -9,18 +9,18 @@ from pipeline.grading.models.scale import RANGES_NAME, Scale, load_scale
 from pipeline.grading.night import Night, assess_night
 from pipeline.grading.nightly.alert_program import check_alert_program, run_alert_program
 from pipeline.grading.nightly.cache import Cache, open_cache
-from pipeline.grading.nightly.cluster import run_on_cluster
 from pipeline.grading.nightly.history import History, open_history
-from pipeline.grading.nightly.local import run_locally
-from pipeline.grading.nightly.measuring import Measured, measure_study
-from pipeline.grading.nightly.task import Runner
+from pipeline.grading.nightly.refreshing import Measured, measure_study
 from pipeline.grading.pages.certificate import issue_certificates
 from pipeline.grading.pages.report import write_study_report
 from pipeline.grading.ranking import part_namesakes
 from pipeline.grading.results import CERTIFICATES_NAME, PAPERS_NAME, REPORT_NAME, SAMPLES_NAME, Evaluation
-from pipeline.grading.study.config import LoadedStudy, load_study
-from pipeline.grading.study.sources import list_study
+from pipeline.grading.study.sample_sources import list_study
+from pipeline.grading.study.study_file import LoadedStudy, load_study
 from pipeline.metrics.registry import find_metrics
+from pipeline.workers.cluster import run_on_cluster
+from pipeline.workers.local import run_locally
+from pipeline.workers.task import Runner
 from rig.capture.lock import folder_lock
 from rig.errors import InputError
 from rig.formats.atomic import PARTIAL_SUFFIX, refuse_to_replace_inputs

@@ -11,18 +11,18 @@ from pipeline.grading.caveats import caveats, describe_intervals, study_hints
 from pipeline.grading.models.grades import grade_sheets
 from pipeline.grading.models.scale import Scale
 from pipeline.grading.nightly import omissions
-from pipeline.grading.nightly.captures import Batch, Capture, batches_of, by_paper, in_window
 from pipeline.grading.nightly.drift import track_drift
 from pipeline.grading.nightly.history import History
-from pipeline.grading.nightly.measuring import Measured
+from pipeline.grading.nightly.newest_sheets import Batch, Capture, batches_of, by_paper, in_window
+from pipeline.grading.nightly.refreshing import Measured
 from pipeline.grading.nightly.swaps import swapped_papers
 from pipeline.grading.nightly.trends import Trend, follow_papers
 from pipeline.grading.ranking import gather_sheets, grade_captures, rank_papers
 from pipeline.grading.results import Evaluation, Failure, SampleGrade
-from pipeline.grading.study.config import LoadedStudy
 from pipeline.grading.study.dates import local_date
 from pipeline.grading.study.exclusion import Exclusions
 from pipeline.grading.study.listing import Listing, SessionRecord, StudySample
+from pipeline.grading.study.study_file import LoadedStudy
 from pipeline.grading.verdicts import judge_paper, overtaken_failures
 from rig.errors import InputError
 from rig.formats.stored import Provenance, to_json

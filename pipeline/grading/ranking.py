@@ -9,13 +9,13 @@ import numpy as np
 
 from pipeline.grading.models.grades import Grades, Sheets, grade_columns, grade_sheets
 from pipeline.grading.models.model import GradingModel
-from pipeline.grading.nightly.captures import Capture, by_paper, distinct
-from pipeline.grading.nightly.measuring import Measured
+from pipeline.grading.nightly.newest_sheets import Capture, by_paper, distinct
+from pipeline.grading.nightly.refreshing import Measured
 from pipeline.grading.results import Estimate, PaperGrade
-from pipeline.grading.statistics.blocks import CONFIDENCE, BlockComparison, compare_in_blocks
-from pipeline.grading.statistics.sheet_mean import COVERAGE_FACTOR
-from pipeline.grading.study.config import GRADE, LoadedStudy
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
 from pipeline.grading.verdicts import estimate, mean_losses
+from pipeline.statistics.block_design import CONFIDENCE, BlockComparison, compare_in_blocks
+from pipeline.statistics.sheet_mean import COVERAGE_FACTOR
 from rig.formats.files import natural_order
 
 _TIE_DECIMALS = 9

@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from pipeline.grading.nightly.captures import Batch, Capture, distinct, readings_of
+from pipeline.grading.nightly.newest_sheets import Batch, Capture, distinct, readings_of
 from pipeline.grading.nightly.trends import Trend
 from pipeline.grading.results import Check, Estimate, PaperGrade, Verdict
-from pipeline.grading.statistics.sheet_mean import COVERAGE_FACTOR, sheet_mean
-from pipeline.grading.study.config import GRADE, LoadedStudy, Specification
 from pipeline.grading.study.listing import StudySample
+from pipeline.grading.study.study_file import GRADE, LoadedStudy, Specification
 from pipeline.grading.wording import amount, limit_text, noun, number
+from pipeline.statistics.sheet_mean import COVERAGE_FACTOR, sheet_mean
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "uncertain", "pass")
 

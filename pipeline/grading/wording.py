@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from pipeline.grading.study.config import GRADE
+from pipeline.grading.study.study_file import GRADE
 from pipeline.metrics.registry import find_metric
 
 _DIGITS, _MOST_DIGITS = 3, 8

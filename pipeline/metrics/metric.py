@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     import numpy as np
 
-    from pipeline.metrics.pair import Pair
     from rig.formats.picture import Picture
 
 Options = Mapping[str, Any]
@@ -38,8 +37,8 @@ class Metric:
     needs: Literal["pixels", "features", "nothing"]
     """What it needs of the original."""
     citation: str
-    compute: Callable[[Pair, Options], Score]
-    """Gives a finite value, or raises `InputError` with the reason why there is none."""
+    compute: Callable[[Any, Options], Score]
+    """Takes a `Pair`. Gives a finite value, or raises `InputError` with the reason why there is none."""
     describe: Callable[[Picture, Options], dict[str, Any]] | None = None
     """For `needs="features"`: the few numbers of the original that `compute` gets from `Pair.features`."""
     options: Options = field(default_factory=dict)
@@ -50,6 +49,8 @@ class Metric:
     """Its plain name in a report. By default it is the summary."""
     added_options: tuple[str, ...] = ()
     """Options that came after the first version. At their defaults they change no value, and no recipe."""
+    revised_options: Options = field(default_factory=dict)
+    """Better choices than the released defaults. A features file holds them beside those it was asked for."""
 
     def __post_init__(self) -> None:
         if not self.title:

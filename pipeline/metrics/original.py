@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 from pipeline.alignment.registration import Finder, make_thumbnail
 from pipeline.metrics.features import Features, MetricFeatures, Thumbnail, is_features_file, read_features
 from pipeline.metrics.metric import Metric
-from pipeline.metrics.reduced.entries import REVISED_OPTIONS
 from pipeline.metrics.registry import all_metrics
 from pipeline.metrics.settings import Settings, checked_options
 from rig.errors import InputError
@@ -122,12 +121,13 @@ class Original:
     def _alternatives(self, described: dict[str, MetricFeatures]) -> dict[str, MetricFeatures]:
         """With these, one file serves the published model and the revised one."""
         alternatives = {}
-        for name in (name for name in REVISED_OPTIONS if name in described):
-            metric, revised = all_metrics()[name], REVISED_OPTIONS[name]
+        for metric in (all_metrics()[name] for name in described):
+            if not (revised := dict(metric.revised_options)):
+                continue
             options = self.settings.options_of(metric)
             is_revised = revised.items() <= options.items()
             options |= {key: metric.options[key] for key in revised} if is_revised else revised
-            alternatives[name] = self._describe(metric, options)
+            alternatives[metric.name] = self._describe(metric, options)
         return alternatives
 
     def describe(self, provenance: Provenance | None = None) -> tuple[Features, list[str]]:

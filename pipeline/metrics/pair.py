@@ -14,7 +14,7 @@ from pipeline.alignment.resample import Region, resample, shift_on_grid
 from pipeline.alignment.survey import Survey, rim_px
 from pipeline.alignment.verdict import judge
 from pipeline.metrics.channel import grey_plane
-from pipeline.metrics.comparison import Grid, local_shift
+from pipeline.metrics.descreened_grid import Grid, local_shift
 from pipeline.metrics.original import Memo, Original
 from pipeline.metrics.registry import find_metric
 from pipeline.metrics.settings import Settings
@@ -130,7 +130,7 @@ class Pair:
 
     def jpeg_doubt(self, color_grain: float) -> str | None:
         """A warning, if JPEG compression has changed a colour grain that was measured as this many Δa*b*."""
-        from pipeline.metrics.compression import jpeg_color_loss
+        from pipeline.metrics.jpeg_loss import jpeg_color_loss
 
         if self.test.jpeg is None:
             return None

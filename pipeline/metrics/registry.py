@@ -9,7 +9,7 @@ from pipeline.metrics.metric import Metric
 from rig.errors import InputError
 
 # Each of these packages has an `entries` module with a tuple called METRICS.
-_FAMILIES = ("reduced", "full", "statistical", "blind", "visual_index", "transfer", "camera")
+_FAMILIES = ("reduced", "full", "statistical", "blind", "visual_index", "prints", "camera")
 
 PRINT_ATTRIBUTES = ("color_contrast", "graininess", "sharpness")
 """What is measured when no metric is named."""

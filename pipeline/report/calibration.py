@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from calibration.accuracy import Accuracy, spectral_rmse
 from calibration.profile import Profile
-from calibration.stray_light.model import StrayLight
+from calibration.stray_light.glare_psf import StrayLight
 from calibration.verification.measures import LABELS, describe_values
 from calibration.verification.standards import Standard
 from calibration.verification.verify import Verification

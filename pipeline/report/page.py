@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which readers with a colour-vision deficiency can tell apart.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
+# Each job keeps its own templates, which extend those of this package.
+_TEMPLATE_FOLDERS = sorted(Path(__file__).parents[1].glob("*/templates"))
 
 
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("pipeline.report"),
+        loader=jinja2.FileSystemLoader(_TEMPLATE_FOLDERS),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

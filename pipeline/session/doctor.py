@@ -12,8 +12,8 @@ import numpy as np
 
 from calibration.profile import load_profile
 from pipeline.session.findings import Finding
+from pipeline.session.frame_sources import decide_exposures
 from pipeline.session.optics import White, examine_optics, recall_glare
-from pipeline.session.sources import decide_exposures
 from pipeline.session.station import Station
 from rig.camera.spellings import shutter_text
 from rig.capture.commands import find_program

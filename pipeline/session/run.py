@@ -8,7 +8,7 @@ from pathlib import Path
 from pipeline.session.conduct import Conductor, GoBack, Operator, is_disk_trouble
 from pipeline.session.job import Calibration, ChartJob, Job, load_job
 from pipeline.session.processing import Processor
-from pipeline.session.readings import Reader
+from pipeline.session.radiometer_steps import Reader
 from pipeline.session.resuming import listing, take_stock
 from pipeline.session.samples import Sample, drift_note, lamp_drifts, list_samples
 from pipeline.session.shooting import Shooter

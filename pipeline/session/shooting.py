@@ -8,11 +8,11 @@ from typing import Any
 
 from calibration.stray_light.shots import measure_stray_light
 from pipeline.session.conduct import Conductor, Take, is_disk_trouble
+from pipeline.session.frame_sources import Card, Tether, card_basis, copy_frames, decide_exposures
 from pipeline.session.job import FLAT, Subject
 from pipeline.session.recognition import PictureSpotter, sample_chart
-from pipeline.session.sources import Card, Tether, card_basis, copy_frames, decide_exposures
-from rig.capture.checks import is_same_scene, largest_change
 from rig.capture.journal import Entry, Journal, digest
+from rig.capture.slips import is_same_scene, largest_change
 from rig.errors import InputError
 from rig.formats.raw import read_raw
 from rig.radiance.bracket import Bracket, FrameRecord, open_bracket

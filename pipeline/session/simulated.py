@@ -11,13 +11,13 @@ import numpy as np
 from pipeline.session.job import Job, Subject
 from pipeline.targets.charts import draw_chart
 from pipeline.targets.patterns import stray_light_target
-from rig.camera.protocol import Camera
+from rig.camera.camera_protocol import Camera
 from rig.capture.plan import PaperConfig, Rig, SimulatorConfig
 from rig.colorimetry import lab_to_srgb
 from rig.errors import InputError
 from rig.formats.images import read_image
 from rig.radiometer.photo_research import PhotoResearchConfig
-from rig.radiometer.protocol import Radiometer
+from rig.radiometer.radiometer_protocol import Radiometer
 from rig.recording.recorder import Connector
 from rig.simulator.bench import Bench, BenchSettings
 from rig.simulator.printing import PAPERS, WAVELENGTHS_NM, Paper, Sheet, paper_named, print_sheet, white_sheet

@@ -8,7 +8,7 @@ import cv2
 
 from calibration.charts.layout import save_layout
 from pipeline.targets.charts import colorchecker_chart, training_chart
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.errors import InputError
 from rig.formats.atomic import write_text
 from rig.formats.files import builtin_config

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.session.job import ChartJob, Job, Subject
-from rig.camera.protocol import Camera
+from rig.camera.camera_protocol import Camera
 from rig.capture.commands import run_command
 from rig.capture.plan import Rig
-from rig.radiometer.protocol import Radiometer
+from rig.radiometer.radiometer_protocol import Radiometer
 from rig.recording.recorder import Connector
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Literal
 from calibration.charts.layout import load_chart, save_layout
 from pipeline.targets.charts import colorchecker_chart, training_chart
 from pipeline.targets.patterns import dead_leaves, slanted_edge, stray_light_target
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.errors import InputError
 from rig.formats.atomic import atomic_path
 from rig.formats.images import write_image

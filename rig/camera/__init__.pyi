@@ -1,4 +1,4 @@
+from .camera_protocol import Camera as Camera
+from .camera_protocol import CameraConfig as CameraConfig
+from .camera_protocol import Shot as Shot
 from .driver import TetheredCamera as TetheredCamera
-from .protocol import Camera as Camera
-from .protocol import CameraConfig as CameraConfig
-from .protocol import Shot as Shot

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.camera import faults
-from rig.camera.protocol import CameraConfig
+from rig.camera.camera_protocol import CameraConfig
 from rig.errors import InputError, InstrumentError
 from rig.formats.atomic import write_bytes
 from rig.formats.raw import RAW_SUFFIXES, DamagedRaw, RawFrame, decode_raw

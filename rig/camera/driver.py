@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rig.camera import faults, quality
+from rig.camera.camera_protocol import Camera, CameraConfig, Shot
 from rig.camera.downloads import Downloads, LostFrame, UnusableFile
 from rig.camera.panel import Panel
-from rig.camera.protocol import Camera, CameraConfig, Shot
 from rig.camera.setup import CHOOSE_RAW, SHUTTER, set_up, waiver
 from rig.camera.spellings import nearest_time, parse_shutter_s, shutter_text, stops_apart
 from rig.errors import InstrumentError, blame

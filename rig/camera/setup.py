@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rig.camera import quality
+from rig.camera.camera_protocol import CameraConfig, Check
 from rig.camera.panel import Panel
-from rig.camera.protocol import CameraConfig, Check
 from rig.camera.spellings import parse_aperture, parse_iso, shutter_labels
 
 SHUTTER = ("shutterspeed2", "shutterspeed")

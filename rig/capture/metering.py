@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rig.camera.protocol import Shot
+from rig.camera.camera_protocol import Shot
 from rig.camera.spellings import nearest_time, shutter_text, stops_apart
 from rig.errors import InputError, InstrumentError
 from rig.formats.raw import RawFrame

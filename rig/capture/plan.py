@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from rig.camera.protocol import CameraConfig
+from rig.camera.camera_protocol import CameraConfig
 from rig.camera.spellings import parse_shutter_s
 from rig.capture.commands import PLACEHOLDER
 from rig.formats.config import Config, ConfigPath

@@ -6,12 +6,12 @@ import numpy as np
 
 from rig.errors import InputError
 from rig.radiance.flicker import WHOLE_PERIODS
+from rig.radiance.frame_pairs import ratio_of_sites
 from rig.radiance.frames import ParkedFrame
 from rig.radiance.levels import USABLE_SHARE, NoiseModel
 from rig.radiance.movement import MOST_SHIFT_PX, find_movement
 from rig.radiance.ratios import ExposureRatio, fit_ratio, lacks_light
 from rig.radiance.shutter import REPEATABILITY
-from rig.radiance.strips import ratio_of_sites
 
 _ODD_RATIO, _IMPOSSIBLE_RATIO = 1.12, 1.4
 _NOTICEABLE_TURN_PX, _RUINOUS_TURN_PX = 0.4, 1.5

@@ -2,5 +2,5 @@ from .konica_minolta import KonicaMinolta as KonicaMinolta
 from .konica_minolta import KonicaMinoltaConfig as KonicaMinoltaConfig
 from .photo_research import PhotoResearch as PhotoResearch
 from .photo_research import PhotoResearchConfig as PhotoResearchConfig
-from .protocol import Radiometer as Radiometer
-from .protocol import Reading as Reading
+from .radiometer_protocol import Radiometer as Radiometer
+from .radiometer_protocol import Reading as Reading

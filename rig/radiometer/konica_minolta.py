@@ -10,7 +10,7 @@ from pydantic import Field
 from rig.errors import InstrumentError, blame
 from rig.formats.config import Config
 from rig.radiometer.line import OpenPort, SerialLine
-from rig.radiometer.protocol import Radiometer, Reading, ReadingError
+from rig.radiometer.radiometer_protocol import Radiometer, Reading, ReadingError
 
 _WAVELENGTHS_NM = np.arange(380.0, 781.0)
 _BLOCK_SIZES = (100, 100, 100, 101)

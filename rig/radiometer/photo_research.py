@@ -11,7 +11,7 @@ from rig.errors import InstrumentError, blame
 from rig.formats.config import Config
 from rig.radiometer.line import GarbledReply, OpenPort, SerialLine
 from rig.radiometer.photo_research_codes import SYNC_FAILURES, status_error
-from rig.radiometer.protocol import Radiometer, Reading
+from rig.radiometer.radiometer_protocol import Radiometer, Reading
 
 _USB_ID = (0x180B, 0x0524)
 _APERTURES_DEG = (1, 0.5, 0.25, 0.125)

@@ -1,7 +1,7 @@
 """The status codes of the PR-655 and PR-670."""
 
 from rig.errors import InstrumentError
-from rig.radiometer.protocol import ReadingError
+from rig.radiometer.radiometer_protocol import ReadingError
 
 SYNC_FAILURES = (-1, -3, -9, -10)
 

@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from rig.camera.camera_protocol import Camera, CameraConfig, Shot
 from rig.camera.driver import TetheredCamera, import_gphoto2
-from rig.camera.protocol import Camera, CameraConfig, Shot
 from rig.errors import PrintrigError
 from rig.formats.config import Config
 from rig.instrument import Instrument
 from rig.radiometer.konica_minolta import KonicaMinolta, KonicaMinoltaConfig
 from rig.radiometer.line import OpenPort
 from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
-from rig.radiometer.protocol import Radiometer, Reading
+from rig.radiometer.radiometer_protocol import Radiometer, Reading
 from rig.recording.taps import EventLog, Gphoto2Tap, PortTap
 from rig.recording.transcript import Dialogue, Event, write_transcript
 

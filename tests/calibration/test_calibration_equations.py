@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from calibration.accuracy import Accuracy, spectral_rmse
-from calibration.models.compression import compress, expand
 from calibration.models.fitting import fit_transform
 from calibration.models.matrix import (
     affine_terms,
@@ -14,8 +13,9 @@ from calibration.models.matrix import (
     refine_matrix,
     root_terms,
 )
+from calibration.models.shaper import compress, expand
 from calibration.models.shen_xin import fit_shen_xin
-from calibration.stray_light.model import gain_and_offset
+from calibration.stray_light.glare_psf import gain_and_offset
 from rig.colorimetry import delta_e00, xyz_to_lab
 
 RGB = np.random.default_rng(0).uniform(0.05, 1, (200, 3)) @ (np.eye(3) + 0.2) / 1.6

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from calibration.focus import edge_blur_px, is_softer
 from pipeline.targets.charts import training_chart
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.formats.images import read_image
 from rig.radiance.developing import develop
 from rig.simulator import PAPERS, Bench, BenchSettings, print_sheet

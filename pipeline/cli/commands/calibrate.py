@@ -266,7 +266,7 @@ def export(
     icc: Annotated[Path, typer.Option(metavar="FILE", help="The ICC input profile to write.")],
 ) -> None:
     """Write a profile as an ICC input profile, for other programs."""
-    from calibration.icc import icc_bytes
+    from calibration.icc_export import icc_bytes
     from calibration.profile import load_profile
     from rig.formats.atomic import write_bytes
 

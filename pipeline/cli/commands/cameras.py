@@ -19,9 +19,9 @@ from pipeline.cli.console import (
 from rig.errors import InputError
 
 if TYPE_CHECKING:
+    from pipeline.cameras.camera_ranking import Ranking
     from pipeline.cameras.comparison import Comparison
-    from pipeline.cameras.ranking import Ranking
-    from pipeline.cameras.sources import SceneFiles
+    from pipeline.cameras.scene_files import SceneFiles
     from pipeline.metrics.settings import Settings
 
 _COLUMNS = (
@@ -54,9 +54,9 @@ def cameras(
     as_json: JsonFlag = False,
 ) -> None:
     """Rank cameras by sharpness, noise and colour, from their photographs of a natural scene."""
-    from pipeline.cameras.ranking import rank_cameras
-    from pipeline.cameras.results import results_document, write_results_table
-    from pipeline.cameras.sources import SceneFiles, find_scenes
+    from pipeline.cameras.benchmark_results import results_document, write_results_table
+    from pipeline.cameras.camera_ranking import rank_cameras
+    from pipeline.cameras.scene_files import SceneFiles, find_scenes
     from pipeline.metrics.camera.reading import ATTRIBUTES
     from pipeline.metrics.registry import find_metric
     from pipeline.metrics.settings import Settings
@@ -85,7 +85,7 @@ def cameras(
     if all(shot.error for shot in shots):
         raise typer.Exit(InputError.exit_status)
     if out is not None:
-        from pipeline.report.cameras import write_camera_report
+        from pipeline.cameras.benchmark_page import write_camera_report
 
         write_results_table(out / "results.csv", comparisons)
         write_camera_report(out / "report.html", comparisons, ranking)

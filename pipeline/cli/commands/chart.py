@@ -12,10 +12,10 @@ from rig.errors import blame
 if TYPE_CHECKING:
     import numpy as np
 
+    from calibration.charts.chart_image import Scene
     from calibration.charts.layout import Chart
     from calibration.charts.locate import ChartFind
     from calibration.charts.reference import ChartReference
-    from calibration.charts.scene import Scene
 
 
 def chart(
@@ -34,9 +34,9 @@ def chart(
     json: JsonFlag = False,
 ) -> None:
     """Find a colour chart, and list its patches in the pixels of the picture as displayed."""
+    from calibration.charts.annotation import draw_on_scene
     from calibration.charts.layout import load_chart
     from calibration.charts.locate import locate_in_scene, parse_corners
-    from calibration.charts.overlay import draw_on_scene
     from rig.formats.images import write_image
 
     layout = load_chart(name)
@@ -74,7 +74,7 @@ def _read_reference(path: Path, layout: "Chart") -> tuple["ChartReference", list
 
 
 def _read_scene(source: Path) -> tuple["Scene", list[str]]:
-    from calibration.charts.scene import Scene
+    from calibration.charts.chart_image import Scene
     from rig.formats.images import read_image
     from rig.formats.raw import is_bracket
 

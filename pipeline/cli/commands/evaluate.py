@@ -63,7 +63,7 @@ def evaluate(
 
 
 def print_evaluation(evaluation: "Evaluation") -> None:
-    from pipeline.grading.pages.comparison import grade_decimals, rank_spans
+    from pipeline.grading.pages.side_by_side import grade_decimals, rank_spans
     from pipeline.report.page import fixed
 
     decimals, ranks = grade_decimals(evaluation.model), {each.paper: each.rank for each in evaluation.papers}

@@ -20,10 +20,10 @@ from pipeline.cli.options import check_outputs
 from rig.errors import InputError, blame
 
 if TYPE_CHECKING:
-    from pipeline.grading.models.fitting import Fit
-    from pipeline.grading.ratings.joining import Rated
-    from pipeline.grading.ratings.validation import Validation
     from pipeline.metrics.settings import Settings
+    from pipeline.ratings.joining import Rated
+    from pipeline.ratings.model_fitting import Fit
+    from pipeline.ratings.validation import Validation
 
 RatingsArgument = Annotated[
     Path, typer.Argument(help="A CSV or xlsx table of ratings, by observer or as means.")
@@ -76,7 +76,7 @@ def _load(
     where: list[str] | None,
     settings: "Settings",
 ) -> "Rated":
-    from pipeline.grading.ratings.joining import load_rated
+    from pipeline.ratings.joining import load_rated
 
     conditions = [condition.partition("=") for condition in where or []]
     if not all(equals for _, equals, _ in conditions):
@@ -133,7 +133,7 @@ def fit(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a grading model to ratings, and find its error on papers left out."""
-    from pipeline.grading.models.fitting import fit_model
+    from pipeline.ratings.model_fitting import fit_model
 
     paths = [ratings, *(scores or [])]
     check_outputs([output, report], list(paths))
@@ -147,7 +147,7 @@ def fit(
     if output:
         result.model.save(output)
     if report:
-        from pipeline.report.ratings import write_fit_report
+        from pipeline.ratings.rating_pages import write_fit_report
 
         write_fit_report(report, result)
     if as_json:
@@ -218,7 +218,7 @@ def validate(
     as_json: JsonFlag = False,
 ) -> None:
     """Test metrics against ratings."""
-    from pipeline.grading.ratings.validation import validate_metrics
+    from pipeline.ratings.validation import validate_metrics
 
     paths = [ratings, *(scores or [])]
     check_outputs([report], list(paths))
@@ -228,7 +228,7 @@ def validate(
     with blame(ratings):
         result = validate_metrics(rated, logistic=logistic, join=join, observer_count=observer_count)
     if report:
-        from pipeline.report.ratings import write_validation_report
+        from pipeline.ratings.rating_pages import write_validation_report
 
         write_validation_report(report, result, rated)
     if as_json:

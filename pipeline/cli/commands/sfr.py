@@ -31,8 +31,8 @@ def sfr(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure resolution on slanted edges (ISO 12233)."""
-    from calibration.resolution.measuring import measure_resolution
-    from calibration.resolution.region import Region
+    from calibration.resolution.roi import Region
+    from calibration.resolution.sfr_files import measure_resolution
     from rig.formats.atomic import refuse_to_replace_inputs
 
     regions = [Region.parse(text) for text in region or []]

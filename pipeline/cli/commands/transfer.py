@@ -12,7 +12,7 @@ from pipeline.cli.options import check_outputs
 from rig.errors import InputError, blame
 
 if TYPE_CHECKING:
-    from pipeline.metrics.transfer.measuring import Curves
+    from pipeline.transfer.measured_curves import Curves
 
 transfer = typer.Typer(
     name="transfer", help="Measure MTF and noise power from pictures, and score them.", no_args_is_help=True
@@ -45,9 +45,9 @@ def nps(
     as_json: JsonFlag = False,
 ) -> None:
     """Noise power of a uniform patch, or of any scene from replicates (SPD-NPS)."""
-    from calibration.resolution.region import Region
-    from pipeline.metrics.transfer.captures import find_captures
-    from pipeline.metrics.transfer.measuring import measure_nps
+    from calibration.resolution.roi import Region
+    from pipeline.transfer.captures import find_captures
+    from pipeline.transfer.measured_curves import measure_nps
 
     found = find_captures(captures, paper=paper, picture=picture, sheet=sheet)
     _check_outputs(output, plot, [*found.paths])
@@ -80,8 +80,8 @@ def mtf(
     as_json: JsonFlag = False,
 ) -> None:
     """MTF from dead leaves (the direct method), or from replicates of any scene (SPD-MTF)."""
-    from pipeline.metrics.transfer.captures import find_captures
-    from pipeline.metrics.transfer.measuring import measure_mtf
+    from pipeline.transfer.captures import find_captures
+    from pipeline.transfer.measured_curves import measure_mtf
 
     found = find_captures(captures, paper=paper, picture=picture, sheet=sheet)
     original = original or found.original
@@ -116,8 +116,8 @@ def score(
 ) -> None:
     """Acutance, SQRI, SQRIn and PIC for a viewing condition."""
     from pipeline.metrics.transfer.curves import read_mtf, read_weighting
-    from pipeline.metrics.transfer.measuring import read_scene
-    from pipeline.metrics.transfer.scores import Viewing, quality_scores
+    from pipeline.metrics.transfer.quality_measures import Viewing, quality_scores
+    from pipeline.transfer.measured_curves import read_scene
 
     response, (scene, pixels_per_mm) = read_mtf(curves), read_scene(curves)
     if ppd is None:
@@ -151,7 +151,7 @@ def combine(
     as_json: JsonFlag = False,
 ) -> None:
     """The Minkowski sum of attributes' losses."""
-    from pipeline.metrics.transfer.scores import combined_loss
+    from pipeline.metrics.transfer.quality_measures import combined_loss
 
     figures = dict(zip(("loss_jnd", "exponent"), combined_loss(losses, exponent), strict=True))
     (print_json if as_json else _print_figures)(figures)
@@ -168,7 +168,7 @@ def _deliver(curves: "Curves", output: Path | None, plot: Path | None, as_json: 
     if output is not None:
         curves.write(output)
     if plot is not None:
-        from pipeline.metrics.transfer.plots import write_plot
+        from pipeline.transfer.plots import write_plot
 
         write_plot(plot, curves)
     if as_json:

@@ -8,9 +8,9 @@ import numpy as np
 
 from pipeline.grading.models.model import GradingModel
 from pipeline.grading.models.scale import Offset, Scale, ranges_over_papers
-from pipeline.grading.statistics.blocks import BlockComparison, Cells, compare_in_blocks
 from pipeline.metrics.reduced.index import attribute_loss
 from pipeline.metrics.registry import find_metric
+from pipeline.statistics.block_design import BlockComparison, Cells, compare_in_blocks
 from rig.capture.journal import digest
 
 

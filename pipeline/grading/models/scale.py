@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from pipeline.grading.statistics.blocks import complete_table
+from pipeline.statistics.block_design import complete_table
 from rig.formats.atomic import write_text
 from rig.formats.config import validate
 from rig.formats.files import read_bytes

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from pipeline.grading.results import JSON_NAME, REPORT_NAME
-from pipeline.grading.study.config import LoadedStudy
+from pipeline.grading.study.study_file import LoadedStudy
 from rig.formats.config import path_beside
 
 _TIMEOUT_S = 120

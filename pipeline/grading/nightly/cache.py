@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.grading.nightly.database import open_database
-from rig.capture.journal import digest
+from pipeline.workers.content import content_files, joined_hash
 from rig.formats.stored import file_sha256, to_json
 
 CACHE_NAME = "cache.sqlite"
@@ -21,19 +21,6 @@ CREATE TABLE files (path BLOB PRIMARY KEY, stamp TEXT NOT NULL, sha256 TEXT NOT 
 """
 # Some file systems keep times to 2 s, so a file as fresh as this could change again without a trace.
 _SETTLED_NS = 2_000_000_000
-
-
-def content_files(path: Path) -> list[Path]:
-    """A file, or the frames of a bracket's folder."""
-    if not path.is_dir():
-        return [path]
-    from rig.formats.raw import bracket_files
-
-    return bracket_files(path)
-
-
-def joined_hash(hashes: list[str]) -> str:
-    return hashes[0] if len(hashes) == 1 else digest(sorted(hashes))
 
 
 class Cache:

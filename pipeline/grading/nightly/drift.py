@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from pipeline.grading.nightly.trends import Trend
 from pipeline.grading.results import Alert, ChartLimits, PaperGrade, TrendPoint
-from pipeline.grading.study.config import GRADE, LoadedStudy
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
 from pipeline.grading.wording import amount, limit_text, noun, number
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from pipeline.grading.nightly.captures import Batch, Capture, distinct
 from pipeline.grading.nightly.database import open_database, storable
 from pipeline.grading.nightly.history_schema import FORMAT, SCHEMA, VERSION, upgrade
-from pipeline.grading.nightly.measuring import Measured
+from pipeline.grading.nightly.newest_sheets import Batch, Capture, distinct
+from pipeline.grading.nightly.refreshing import Measured
 from pipeline.grading.results import Alert, PaperGrade
 from pipeline.grading.study.dates import local_date
 from rig.errors import InputError

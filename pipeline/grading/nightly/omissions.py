@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from pipeline.grading.nightly.captures import Batch, Capture
+from pipeline.grading.nightly.newest_sheets import Batch, Capture
 from pipeline.grading.results import Alert
-from pipeline.grading.study.config import GRADE, LoadedStudy
 from pipeline.grading.study.dates import day_number
 from pipeline.grading.study.listing import StudySample
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
 from pipeline.grading.wording import count
 from rig.formats.tables import list_some
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pipeline.grading.models.losses import LossCurve
 from pipeline.grading.models.model import GradingModel
-from pipeline.grading.statistics.sheet_mean import Reading, scatter_of
 from pipeline.metrics.registry import find_metric
+from pipeline.statistics.sheet_mean import Reading, scatter_of
 
 PRIOR_FREEDOM = 6
 """The weight of a first guess at the scatter, in nights."""

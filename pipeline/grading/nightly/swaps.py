@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from pipeline.grading.nightly.captures import Capture
+from pipeline.grading.nightly.newest_sheets import Capture
 from pipeline.grading.nightly.trends import Trend
 
 _EARLIER_BATCHES = 10

@@ -11,12 +11,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pipeline.grading.models.grades import Grades, grade_columns
-from pipeline.grading.nightly.captures import Batch, distinct, readings_of
 from pipeline.grading.nightly.database import storable
+from pipeline.grading.nightly.newest_sheets import Batch, distinct, readings_of
 from pipeline.grading.nightly.sensitivity import LEAST_UNCERTAINTIES, chart_settings
-from pipeline.grading.statistics.control_chart import Charts, ChartSettings, run_charts
-from pipeline.grading.study.config import GRADE, LoadedStudy
 from pipeline.grading.study.dates import day_number
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
+from pipeline.statistics.control_chart import Charts, ChartSettings, run_charts
 
 _DAYS_SHOWN = 366
 

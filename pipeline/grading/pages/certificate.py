@@ -9,10 +9,10 @@ from typing import Any
 
 from pipeline.grading.night import Night
 from pipeline.grading.nightly.cache import Cache
-from pipeline.grading.nightly.captures import Batch, Capture, batches_of, distinct
+from pipeline.grading.nightly.newest_sheets import Batch, Capture, batches_of, distinct
 from pipeline.grading.pages.properties import checked_property, measured_properties, points_lost
 from pipeline.grading.results import CERTIFICATES_NAME, Verdict
-from pipeline.grading.study.config import GRADE, LoadedStudy
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
 from pipeline.grading.verdicts import check_sheets, explain, mean_losses, worst
 from pipeline.grading.wording import count
 from pipeline.report.page import render_page

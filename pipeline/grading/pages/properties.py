@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from pipeline.grading.nightly.captures import Capture
+from pipeline.grading.nightly.newest_sheets import Capture
 from pipeline.grading.pages.trend_plots import specification_text
 from pipeline.grading.results import Check, Estimate, Verdict
-from pipeline.grading.study.config import LoadedStudy, Specification
+from pipeline.grading.study.study_file import LoadedStudy, Specification
 from pipeline.grading.verdicts import estimate
 from pipeline.grading.wording import amount, noun, title, unit
 

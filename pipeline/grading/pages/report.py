@@ -8,14 +8,14 @@ from typing import Any
 
 from pipeline.grading.night import Night
 from pipeline.grading.nightly.cache import Cache
-from pipeline.grading.nightly.captures import Capture, distinct
+from pipeline.grading.nightly.newest_sheets import Capture, distinct
 from pipeline.grading.pages.certificate import Certificate
-from pipeline.grading.pages.comparison import compare_papers
 from pipeline.grading.pages.properties import Property, checked_property, points_lost
+from pipeline.grading.pages.side_by_side import compare_papers
 from pipeline.grading.pages.trend_plots import HEIGHT, TrendPlot, trend_plot
 from pipeline.grading.results import Alert, Evaluation, PaperGrade
-from pipeline.grading.study.config import GRADE
 from pipeline.grading.study.dates import day_number, local_date
+from pipeline.grading.study.study_file import GRADE
 from pipeline.grading.verdicts import explain, mean_losses
 from pipeline.grading.wording import count, in_plain_names, noun, title
 from pipeline.metrics.registry import find_metric

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.grading.nightly.trends import Trend
-from pipeline.grading.study.config import GRADE, LoadedStudy, Specification
 from pipeline.grading.study.dates import day_number
+from pipeline.grading.study.study_file import GRADE, LoadedStudy, Specification
 from pipeline.grading.wording import amount, limit_text, number, title
 from pipeline.report.drawing import Axis
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from pipeline.grading.study.config import LoadedStudy
 from pipeline.grading.study.exclusion import Exclusions, has_wildcard
 from pipeline.grading.study.listing import Listing, SessionRecord, StudySample
+from pipeline.grading.study.study_file import LoadedStudy
 from pipeline.session.samples import Sample, drift_note, is_session, read_session
 from rig.capture.journal import read_journal
 from rig.errors import InputError

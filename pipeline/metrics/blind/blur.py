@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from pipeline.metrics.blind.edges import canny_edges, edge_widths, sobel_edges
-from pipeline.metrics.checks import checked
+from pipeline.metrics.array_checks import checked
+from pipeline.metrics.blind.edge_widths import canny_edges, edge_widths, sobel_edges
 from pipeline.metrics.metric import Score
 from rig.errors import InputError
 

@@ -21,7 +21,7 @@ def _grey(pair: Pair) -> np.ndarray:
 
 
 def _visual_noise(pair: Pair, options: Options) -> Score:
-    from calibration.resolution.region import Region
+    from calibration.resolution.roi import Region
 
     patch = pair.subject
     if options["region"]:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from pipeline.metrics.checks import check_pixels_per_degree, checked
+from pipeline.metrics.array_checks import check_pixels_per_degree, checked
 from pipeline.metrics.metric import Score
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, lab_to_xyz, xyz_to_lab
 

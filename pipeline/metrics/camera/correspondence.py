@@ -8,12 +8,12 @@ import cv2
 import numpy as np
 
 from pipeline.alignment.geometry import corners, is_mirrored, magnification, project, rescaling, shape_within
+from pipeline.alignment.placements import Keypoints
 from pipeline.alignment.refine import is_plausible, reduce
 from pipeline.alignment.registration import Finder
-from pipeline.alignment.search import Keypoints
 from pipeline.metrics.camera.mapping import Mapping, Matches
-from pipeline.metrics.camera.overlay import Overlay
 from pipeline.metrics.camera.scene import Scene, fill_share, reduced
+from pipeline.metrics.camera.scene_overlay import Overlay
 from rig.errors import InputError
 from rig.formats.picture import Picture
 

@@ -40,12 +40,12 @@ def _entry(
     better: Literal["higher", "lower"] = "lower",
 ) -> Metric:
     def compute(pair: Pair, options: Options) -> Score:
-        from pipeline.metrics.camera import pairs
+        from pipeline.metrics.camera import block_metrics
 
         return (
-            pairs.detail(pair, options)
+            block_metrics.detail(pair, options)
             if name == "camera_detail"
-            else pairs.scores(pair, head, options)[name]
+            else block_metrics.scores(pair, head, options)[name]
         )
 
     return Metric(

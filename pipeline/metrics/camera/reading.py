@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.alignment.geometry import project, translation
-from pipeline.metrics.camera.blocks import Attribute, Choice
-from pipeline.metrics.camera.colour import Colour
+from pipeline.metrics.camera.block_search import Attribute, Choice
+from pipeline.metrics.camera.colour_error import Colour
+from pipeline.metrics.camera.colour_noise import Noise
 from pipeline.metrics.camera.correspondence import Correspondence
-from pipeline.metrics.camera.noise import Noise
 from pipeline.metrics.camera.scene import Scene, sample
 from pipeline.metrics.camera.sharpness import Sharpness
 from pipeline.metrics.metric import Score

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.metrics.camera.blocks import Attribute, Choice, grid, haar_diagonal, window_means
+from pipeline.metrics.camera.block_search import Attribute, Choice, grid, haar_diagonal, window_means
 from pipeline.metrics.camera.scene import Scene, lab_to_ycbcr
 from pipeline.metrics.metric import Options, Score
 

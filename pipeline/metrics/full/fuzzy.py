@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pipeline.metrics.checks import checked_pair
+from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
 from rig.errors import InputError

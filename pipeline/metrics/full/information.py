@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from pipeline.metrics.checks import checked_pair
+from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full import sp5
 from pipeline.metrics.metric import Score
 from rig.errors import InputError

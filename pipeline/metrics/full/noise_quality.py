@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from pipeline.metrics.checks import check_range, checked_pair
+from pipeline.metrics.array_checks import check_range, checked_pair
 from pipeline.metrics.full.pointwise import decibels
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score

@@ -7,7 +7,7 @@ from functools import partial
 import cv2
 import numpy as np
 
-from pipeline.metrics.checks import check_range, checked_pair
+from pipeline.metrics.array_checks import check_range, checked_pair
 from pipeline.metrics.full.strips import map_in_strips
 from pipeline.metrics.metric import Score
 from rig.colorimetry import xyz_to_lab

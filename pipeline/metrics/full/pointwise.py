@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pipeline.metrics.checks import checked_pair
+from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full.strips import map_in_strips, mean_of
 from pipeline.metrics.metric import Score
 from rig import colorimetry

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from pipeline.metrics.checks import check_pixels_per_degree, checked_pair
+from pipeline.metrics.array_checks import check_pixels_per_degree, checked_pair
 from pipeline.metrics.full.strips import map_in_strips, mean_of
 from pipeline.metrics.metric import Score
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, lab_to_xyz, xyz_to_lab

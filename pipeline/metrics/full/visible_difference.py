@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from pipeline.metrics.checks import check_pixels_per_degree, check_range, checked_pair
+from pipeline.metrics.array_checks import check_pixels_per_degree, check_range, checked_pair
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
 from rig.parallel import core_count

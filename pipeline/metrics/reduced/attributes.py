@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.metrics.features import pack_bytes, unpack_bytes
 from pipeline.metrics.metric import Options, Score
 from pipeline.metrics.pair import Pair
-from pipeline.metrics.reduced.blocks import (
+from pipeline.metrics.reduced.block_statistics import (
     BlockStatistics,
     block_grid,
     block_statistics,

@@ -5,12 +5,6 @@ from typing import Any
 
 from pipeline.metrics.metric import Metric
 
-REVISED_OPTIONS: dict[str, dict[str, Any]] = {
-    "color_contrast": {"cone_deg": 45.0},
-    "graininess": {"knee": True},
-}
-"""Those of the model `nuutinen-revised`. A features file holds them beside the ones that it was asked for."""
-
 
 def _deferred(name: str) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
@@ -33,6 +27,7 @@ METRICS = (
         compute=_deferred("color_contrast"),
         describe=_deferred("describe_color_contrast"),
         options={"cone_deg": 20.0},
+        revised_options={"cone_deg": 45.0},
     ),
     Metric(
         name="graininess",
@@ -46,6 +41,7 @@ METRICS = (
         describe=_deferred("describe_graininess"),
         options={"block_px": 32, "share": 0.25, "knee": False},
         added_options=("knee",),
+        revised_options={"knee": True},
     ),
     Metric(
         name="sharpness",

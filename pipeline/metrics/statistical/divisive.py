@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from scipy.optimize import brentq
 
-from pipeline.metrics.checks import check_range, checked
+from pipeline.metrics.array_checks import check_range, checked
 from pipeline.metrics.metric import Score
 from pipeline.metrics.statistical.subbands import BORDERS, LEAST_SIDE, inner, rounded, subbands
 from rig.errors import InputError

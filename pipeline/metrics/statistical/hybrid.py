@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.metrics.blind.edges import canny_edges, edge_widths, sobel_edges
-from pipeline.metrics.checks import check_range, checked
+from pipeline.metrics.array_checks import check_range, checked
+from pipeline.metrics.blind.edge_widths import canny_edges, edge_widths, sobel_edges
 from pipeline.metrics.metric import Score
 from pipeline.metrics.statistical.subbands import rounded
 from rig.errors import InputError

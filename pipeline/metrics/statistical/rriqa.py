@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from pipeline.metrics.checks import check_range, checked
+from pipeline.metrics.array_checks import check_range, checked
 from pipeline.metrics.metric import Score
 from pipeline.metrics.pyramid import ORIENTATIONS
 from pipeline.metrics.statistical.subbands import BORDERS, LEAST_SIDE, inner, rounded, subbands

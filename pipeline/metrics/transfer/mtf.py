@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.metrics.transfer.curves import Curve
-from pipeline.metrics.transfer.noise import MOST_TILES, TILE_SIDES, noise_power, replicate_noise, tiling_of
-from pipeline.metrics.transfer.sampling import UNTOUCHED, Passband
-from pipeline.metrics.transfer.spectra import Tiling, cross_power, half_crossing, thinned
+from pipeline.metrics.transfer.nps import MOST_TILES, TILE_SIDES, noise_power, replicate_noise, tiling_of
+from pipeline.metrics.transfer.passband import UNTOUCHED, Passband
+from pipeline.metrics.transfer.periodograms import Tiling, cross_power, half_crossing, thinned
 from rig.errors import InputError
 
 _FITTED_RINGS = 3

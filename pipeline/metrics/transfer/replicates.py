@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from pipeline.metrics.transfer.spectra import Tiling
+from pipeline.metrics.transfer.periodograms import Tiling
 from rig.errors import InputError
 
 _LARGEST_WINDOW_PX = 1024

@@ -1,4 +1,4 @@
-from .attributes import hasler_colorfulness as hasler_colorfulness
-from .attributes import hue_difference as hue_difference
-from .attributes import masked_colorfulness as masked_colorfulness
-from .attributes import masked_contrast as masked_contrast
+from .vqi_attributes import hasler_colorfulness as hasler_colorfulness
+from .vqi_attributes import hue_difference as hue_difference
+from .vqi_attributes import masked_colorfulness as masked_colorfulness
+from .vqi_attributes import masked_contrast as masked_contrast

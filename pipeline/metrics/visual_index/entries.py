@@ -9,9 +9,9 @@ from pipeline.metrics.metric import Metric
 
 def _in_pairs(name: str) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
-        from pipeline.metrics.visual_index import pairs
+        from pipeline.metrics.visual_index import vqi_metrics
 
-        return getattr(pairs, name)(*arguments)
+        return getattr(vqi_metrics, name)(*arguments)
 
     return call
 

@@ -11,7 +11,7 @@ from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
 from rig.formats.grids import check_cell_count, split_words
 from rig.formats.measurements.columns import find_columns, read_rows
-from rig.formats.measurements.conditions import Conditions, declared_in, lab_kind_in, mentioned_in
+from rig.formats.measurements.illuminants import Conditions, declared_in, lab_kind_in, mentioned_in
 from rig.formats.measurements.quantities import LAMP, MAYBE_A_LAMP, SENSITIVITIES, Quantity, kind_named
 from rig.formats.measurements.readings import Readings
 from rig.formats.tables import Table, list_some

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rig.errors import InputError
-from rig.formats.measurements.conditions import (
+from rig.formats.measurements.illuminants import (
     Conditions,
     illuminant_named,
     in_cell,

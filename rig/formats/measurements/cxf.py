@@ -10,7 +10,7 @@ from defusedxml.ElementTree import iterparse
 
 from rig.errors import InputError
 from rig.formats.measurements.columns import lch_to_lab
-from rig.formats.measurements.conditions import Conditions, illuminant_named, observer_named
+from rig.formats.measurements.illuminants import Conditions, illuminant_named, observer_named
 from rig.formats.measurements.quantities import LAMP
 from rig.formats.measurements.readings import Readings
 from rig.formats.text import parse_number, quoted

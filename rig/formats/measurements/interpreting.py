@@ -6,7 +6,7 @@ import numpy as np
 
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, delta_e00, lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
-from rig.formats.measurements.conditions import Conditions
+from rig.formats.measurements.illuminants import Conditions
 from rig.formats.measurements.patches import Measurements, patch_key
 from rig.formats.measurements.readings import FACTOR_RANGE, Readings, check_factors
 from rig.formats.measurements.reflectance import reflectance_of

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rig.errors import InputError
-from rig.formats.measurements.conditions import Conditions, LabKind
+from rig.formats.measurements.illuminants import Conditions, LabKind
 from rig.formats.measurements.quantities import Quantity
 from rig.formats.text import quoted
 

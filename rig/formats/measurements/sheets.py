@@ -7,10 +7,10 @@ from functools import cache, partial
 from rig.errors import InputError
 from rig.formats.grids import Grid
 from rig.formats.measurements.columns import Columns, find_columns, read_rows
-from rig.formats.measurements.conditions import Conditions, in_heading, lab_kind_in, mentioned_in
-from rig.formats.measurements.curves import lines_of, names_wavelengths, read_curves, wavelength_runs
+from rig.formats.measurements.illuminants import Conditions, in_heading, lab_kind_in, mentioned_in
 from rig.formats.measurements.quantities import Quantity, quantity_of
 from rig.formats.measurements.readings import Readings
+from rig.formats.measurements.spectrometers import lines_of, names_wavelengths, read_curves, wavelength_runs
 from rig.formats.tables import HEADER_SEARCH_ROWS, Table, table_below
 from rig.formats.text import parse_number
 

@@ -15,7 +15,7 @@ import numpy as np
 import serial
 from pydantic import TypeAdapter
 
-from rig.camera.protocol import CameraConfig
+from rig.camera.camera_protocol import CameraConfig
 from rig.errors import InstrumentError
 from rig.limits import MAX_RAW_BYTES, check_limit
 from rig.recording.recorder import RadiometerConfig, Recorder

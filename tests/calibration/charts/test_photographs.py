@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
+from calibration.charts.chart_image import Scene
 from calibration.charts.layout import load_chart
 from calibration.charts.locate import locate_in_scene
-from calibration.charts.scene import Scene
 from rig.errors import InputError
 from rig.formats.images import read_image
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from calibration.models import MODELS, fit_transform
-from calibration.models.baking import bake
 from calibration.models.fitting import deal_folds, predict_left_out
+from calibration.models.lut_sampling import bake
 from calibration.models.matrix import affine_terms, fit_matrix, root_terms
 from calibration.models.shen_xin import fit_shen_xin
 from calibration.models.spline import fit_spline
@@ -58,7 +58,7 @@ def test_shen_xin_minimises_equation_29():
 def test_the_spline_is_scipys_cubic_radial_basis():
     from scipy.interpolate import RBFInterpolator
 
-    from calibration.models.compression import compress
+    from calibration.models.shaper import compress
 
     targets = xyz_to_lab(XYZ)
     spline = fit_spline(RGB, targets)

@@ -8,8 +8,8 @@ import tifffile
 
 from calibration import FitOptions, calibrate_patches
 from calibration.models import MODELS, fit_transform
-from calibration.models.baking import bake, through_table
 from calibration.models.fitting import deal_folds
+from calibration.models.lut_sampling import bake, through_table
 from calibration.models.matrix import MatrixModel, affine_terms, root_terms
 from calibration.models.selection import select_model
 from rig import InputError
@@ -111,7 +111,7 @@ def test_a_wild_table_is_passed_over_or_refused():
 
 
 def test_a_model_that_folds_among_the_charts_colours_is_said(monkeypatch):
-    monkeypatch.setattr("calibration.models.baking.SIZES", (33,))
+    monkeypatch.setattr("calibration.models.lut_sampling.SIZES", (33,))
     rgb, xyz = chart(4)
     transform = fit_transform("3x3", rgb, xyz)
     rippled = replace(transform, core=lambda values: transform.core(values * (1 + 0.2 * np.sin(25 * values))))

@@ -127,7 +127,7 @@ def test_a_very_fine_original_is_compared_on_fewer_pixels_with_the_same_colour_e
     test = Picture.from_srgb(np.pad(spoil(rgb, blur=3, fade=0.1), [(margin, margin)] * 2 + [(0, 0)]))
     original = Original(Picture.from_srgb(rgb), Settings(width_mm=20))
     whole = measure(original, test, ["delta_e00", "s_cielab"])
-    monkeypatch.setattr("pipeline.metrics.comparison._AMPLE_PIXELS", 1000)
+    monkeypatch.setattr("pipeline.metrics.descreened_grid._AMPLE_PIXELS", 1000)
     reduced = measure(original, test, ["delta_e00", "s_cielab"])
     # 30 pixels a millimetre become three to the cut-off of 0.2 mm.
     assert reduced.pair.compared[1].shape == pytest.approx(np.divide(whole.pair.compared[1].shape, 2), abs=1)

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from pipeline.alignment.geometry import project, rescaling, translation
 from pipeline.alignment.resample import covered_region, descreen, descreening_sigma, resample
-from pipeline.metrics.reduced.blocks import block_statistics
+from pipeline.metrics.reduced.block_statistics import block_statistics
 from rig.errors import InputError
 from rig.formats.picture import Picture
 

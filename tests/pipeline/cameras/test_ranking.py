@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pipeline.cameras.camera_ranking import RANKED_BY, rank_cameras
 from pipeline.cameras.comparison import Comparison, Shot
-from pipeline.cameras.ranking import RANKED_BY, rank_cameras
 from pipeline.metrics.camera.entries import METRICS
 from pipeline.metrics.metric import Score
 

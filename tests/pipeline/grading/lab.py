@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 import yaml
 
-from pipeline.grading.nightly.worker import run_task
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
+from pipeline.workers.worker import run_task
 from rig.formats.images import write_image
 from rig.formats.tables import write_csv
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from pipeline.grading.nightly.task import Outcome
+from pipeline.workers.task import Outcome
 
 MODEL = {
     "format": "printrig-model",

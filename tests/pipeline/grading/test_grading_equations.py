@@ -5,9 +5,9 @@ import pytest
 
 from pipeline.grading.models.losses import LossCurve, share_losses
 from pipeline.grading.models.model import load_model
-from pipeline.grading.statistics import agreement, regression
-from pipeline.grading.statistics.logistic import fit_logistic
 from pipeline.metrics.registry import find_metric
+from pipeline.statistics import agreement, regression
+from pipeline.statistics.logistic import fit_logistic
 
 NUUTINEN = ("color_contrast", "graininess", "sharpness")
 ASIKAINEN = ("vqi_colorfulness", "vqi_contrast", "vqi_noise", "vqi_color_difference")

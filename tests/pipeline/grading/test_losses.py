@@ -10,8 +10,8 @@ from pipeline.grading.models.losses import LossCurve
 from pipeline.grading.models.model import GradingModel, load_model, model_path
 from rig.errors import InputError
 from rig.formats.images import write_image
-from tests.pipeline.metrics.transfer.mill import Stock, print_on
-from tests.pipeline.metrics.transfer.press import photograph
+from tests.pipeline.metrics.prints.press import photograph
+from tests.pipeline.metrics.prints.stocks import Stock, print_on
 from tests.real_data import ROOT
 
 TWO = GradingModel(

@@ -8,8 +8,8 @@ import warnings
 import numpy as np
 import pytest
 
-from pipeline.grading.nightly.crops import worst_window
 from pipeline.report.page import figure_uri, new_figure
+from pipeline.workers.crops import worst_window
 from rig.formats.picture import Picture
 from tests.pipeline.grading.mill import day
 from tests.pipeline.grading.test_reports import Page, browse

@@ -5,11 +5,11 @@ from datetime import datetime
 
 import pytest
 
-from pipeline.grading.nightly.captures import Capture, batches_of
-from pipeline.grading.nightly.task import Outcome
+from pipeline.grading.nightly.newest_sheets import Capture, batches_of
 from pipeline.grading.study.sessions import _moments
 from pipeline.session import processing, simulated
 from pipeline.session.run import run_session
+from pipeline.workers.task import Outcome
 from tests.pipeline.grading.mill import USUAL, day, paper_of
 from tests.pipeline.session.lab import meddle, quick_print_sheet, write_lab
 

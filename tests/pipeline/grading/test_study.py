@@ -6,9 +6,9 @@ import pytest
 
 from pipeline.grading import evaluate, load_model, read_grades
 from pipeline.grading.models.scale import load_scale
-from pipeline.grading.ratings.scores import read_scores
-from pipeline.grading.study.config import load_study
-from pipeline.grading.study.sources import list_study
+from pipeline.grading.study.sample_sources import list_study
+from pipeline.grading.study.study_file import load_study
+from pipeline.ratings.score_tables import read_scores
 from rig.formats.files import builtin_config
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "grades-v1"

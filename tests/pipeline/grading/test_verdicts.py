@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pipeline.grading.statistics.sheet_mean import Reading, sheet_mean
+from pipeline.statistics.sheet_mean import Reading, sheet_mean
 from tests.pipeline.grading.mill import day, paper_of
 
 AT_LEAST_80 = {"default": {"grade": {"min": 80}}}

@@ -9,8 +9,8 @@ import shutil
 import sys
 from pathlib import Path
 
+from rig.camera.camera_protocol import CameraConfig
 from rig.camera.driver import TetheredCamera
-from rig.camera.protocol import CameraConfig
 
 if __name__ == "__main__":
     frames, bracket = map(Path, sys.argv[1:])

@@ -8,7 +8,7 @@ from calibration.charts.layout import load_chart
 from calibration.charts.matching import as_camera_rgb, match_colours
 from pipeline.targets.charts import colorchecker_chart, training_chart
 from pipeline.targets.patterns import dead_leaves, slanted_edge
-from pipeline.targets.picture import make_picture
+from pipeline.targets.reference_picture import make_picture
 from rig.colorimetry import decode_srgb, delta_e00, srgb_to_lab
 from rig.formats.images import read_image
 

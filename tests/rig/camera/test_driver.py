@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from rig.camera.camera_protocol import CameraConfig
 from rig.camera.driver import TetheredCamera
-from rig.camera.protocol import CameraConfig
 from rig.errors import InputError, InstrumentError
 from rig.simulator.standins.gphoto import Body, FakeGphoto2, Setting, high_efficiency_nef
 from tests.rig.camera.bodies import NEWER_NIKON, small_dng

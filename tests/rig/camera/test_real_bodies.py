@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from rig.camera.camera_protocol import CameraConfig
 from rig.camera.driver import TetheredCamera
-from rig.camera.protocol import CameraConfig
 from rig.camera.spellings import parse_aperture, parse_shutter_s, shutter_labels
 from rig.errors import InstrumentError
 from rig.simulator.standins.gphoto import FakeGphoto2

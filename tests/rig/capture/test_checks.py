@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rig.capture.checks import find_misaimed, is_same_scene, largest_change
+from rig.capture.slips import find_misaimed, is_same_scene, largest_change
 from rig.colorimetry import delta_e00, xyz_to_lab
 from rig.formats.raw import decode_raw
 from rig.simulator.bench import Bench, BenchSettings

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rig.camera.protocol import Shot
+from rig.camera.camera_protocol import Shot
 from rig.capture.metering import Metering, choose_exposures, meter
 from rig.errors import InputError, InstrumentError
 from rig.formats.raw import decode_raw

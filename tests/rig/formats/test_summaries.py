@@ -4,8 +4,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from pipeline.grading.ratings.joining import load_rated
-from pipeline.grading.ratings.ratings import read_ratings
+from pipeline.ratings.joining import load_rated
+from pipeline.ratings.rating_tables import read_ratings
 from rig.formats.summaries import find_summaries
 from rig.formats.tables import read_table
 

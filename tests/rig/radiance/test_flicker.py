@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from rig.camera.protocol import Shot
+from rig.camera.camera_protocol import Shot
 from rig.capture.metering import choose_exposures, meter
 from rig.formats.raw import decode_raw
 from rig.radiance import develop, measure_flat

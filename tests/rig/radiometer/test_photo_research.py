@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from rig.errors import InstrumentError
 from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
-from rig.radiometer.protocol import ReadingError
+from rig.radiometer.radiometer_protocol import ReadingError
 from rig.simulator.standins.ports import HAS_PSEUDO_TERMINALS, MemoryPort, PseudoTerminal
 from rig.simulator.standins.radiometers import Dialect, PhotoResearchStandIn
 

@@ -8,7 +8,7 @@ import pytest
 from rig.errors import InstrumentError
 from rig.radiometer.konica_minolta import KonicaMinolta, KonicaMinoltaConfig
 from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
-from rig.radiometer.protocol import ReadingError
+from rig.radiometer.radiometer_protocol import ReadingError
 from rig.simulator.standins.ports import MemoryPort, VirtualClock
 from rig.simulator.standins.radiometers import Dialect, KonicaMinoltaStandIn, PhotoResearchStandIn
 from rig.spectra import radiance_to_xyz

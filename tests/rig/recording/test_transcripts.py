@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rig.camera.protocol import CameraConfig
+from rig.camera.camera_protocol import CameraConfig
 from rig.errors import InputError, InstrumentError
 from rig.radiometer.konica_minolta import KonicaMinoltaConfig
 from rig.radiometer.photo_research import PhotoResearchConfig

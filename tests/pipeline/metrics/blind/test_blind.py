@@ -4,7 +4,7 @@ from PIL import Image
 from scipy import ndimage
 
 import pipeline.metrics.blind as blind
-from pipeline.metrics.blind.edges import edge_widths, sobel_edges
+from pipeline.metrics.blind.edge_widths import edge_widths, sobel_edges
 from rig.errors import InputError
 from rig.formats.images import write_image
 from tests.golden import noisy, scene

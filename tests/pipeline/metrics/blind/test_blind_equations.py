@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from pipeline.metrics import blind
-from pipeline.metrics.blind.edges import canny_edges, edge_widths, sobel_edges
+from pipeline.metrics.blind.edge_widths import canny_edges, edge_widths, sobel_edges
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, xyz_to_lab
 from tests.golden import scene
 from tests.gratings import grating

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from pipeline.metrics import Original, Score, Settings, measure
-from pipeline.metrics.camera.colour import Colour, spread_over_hues
-from pipeline.metrics.camera.noise import Noise, cooccurrence_energy, inverse_difference_moment
+from pipeline.metrics.camera.colour_error import Colour, spread_over_hues
+from pipeline.metrics.camera.colour_noise import Noise, cooccurrence_energy, inverse_difference_moment
 from pipeline.metrics.camera.reading import detail_score
 from pipeline.metrics.camera.scene import Scene, fill_share, lab_to_ycbcr
 from pipeline.metrics.camera.sharpness import Sharpness

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from PIL import Image
 from skimage.feature import graycomatrix
 
-from pipeline.metrics.camera.blocks import grid, haar_diagonal
-from pipeline.metrics.camera.colour import Colour, lch_differences, spread_over_hues
-from pipeline.metrics.camera.noise import cooccurrence_energy, inverse_difference_moment
+from pipeline.metrics.camera.block_search import grid, haar_diagonal
+from pipeline.metrics.camera.colour_error import Colour, lch_differences, spread_over_hues
+from pipeline.metrics.camera.colour_noise import cooccurrence_energy, inverse_difference_moment
 from pipeline.metrics.camera.scene import Scene, lab_to_ycbcr, sample
 from pipeline.metrics.camera.sharpness import Sharpness
 from pipeline.metrics.registry import find_metric

@@ -8,7 +8,7 @@ import pytest
 from scipy import ndimage, stats
 
 from pipeline.metrics import statistical
-from pipeline.metrics.blind.edges import canny_edges
+from pipeline.metrics.blind.edge_widths import canny_edges
 from pipeline.metrics.registry import find_metric
 from tests.golden import scene
 from tests.gratings import grating, steerable_band

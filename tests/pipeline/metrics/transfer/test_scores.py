@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 from pipeline.metrics.transfer import Curve, SceneSpectra, Viewing, combined_loss, quality_scores, vision
-from pipeline.metrics.transfer.scores import EYES
+from pipeline.metrics.transfer.quality_measures import EYES
 from rig.errors import InputError
 
 F = np.linspace(0.002, 0.5, 250)

@@ -6,11 +6,11 @@ import pytest
 from scipy import ndimage
 
 from pipeline.metrics.transfer import spd_nps, texture_mtf, uniform_nps
+from pipeline.metrics.transfer.passband import Sampler, grid_positions
 from pipeline.metrics.transfer.replicates import register_replicates
-from pipeline.metrics.transfer.sampling import Sampler, grid_positions
 from rig.errors import InputError
 from rig.formats.picture import Picture
-from tests.pipeline.metrics.transfer.press import photograph
+from tests.pipeline.metrics.prints.press import photograph
 from tests.pipeline.metrics.transfer.systems import NOISE, NOISE_TAPS, leaves, shoot, true_mtf, true_nps
 
 

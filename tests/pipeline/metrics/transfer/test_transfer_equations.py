@@ -15,8 +15,8 @@ from pipeline.metrics.transfer import (
     uniform_nps,
     vision,
 )
-from pipeline.metrics.transfer.sampling import Passband
-from pipeline.metrics.transfer.spectra import half_crossing, jackknife_error
+from pipeline.metrics.transfer.passband import Passband
+from pipeline.metrics.transfer.periodograms import half_crossing, jackknife_error
 from tests.gratings import grating
 
 FREQUENCIES = np.geomspace(1e-3, 0.5, 3000)

@@ -1,0 +1,168 @@
+"""The resolution of an image file or a RAW bracket."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibration.resolution.edge import EdgeResponse, measure_edge
+from calibration.resolution.finding import find_edges
+from calibration.resolution.roi import Region
+from rig.colorimetry import SRGB_TO_XYZ, lab_to_xyz
+from rig.errors import InputError, blame
+from rig.formats.images import read_image
+from rig.formats.picture import Picture, full_scale
+from rig.formats.raw import is_bracket
+from rig.formats.tables import write_csv
+from rig.parallel import map_bands
+
+_XYZ_TO_SRGB = np.linalg.inv(SRGB_TO_XYZ).astype(np.float32)
+_MOST_CLIPPED = 0.005
+_USUAL_GAMMA = 2.2
+
+
+@dataclass(frozen=True)
+class Resolution:
+    edges: list[EdgeResponse]
+    linearised_by: str
+    dpi: float | None
+    warnings: list[str]
+    dpi_xy: tuple[float, float] | None = None
+    """Across and down, if they differ. `dpi` is then None."""
+
+    @property
+    def figures(self) -> dict[str, float | None]:
+        """The mean of each figure over the edges, or None if an edge lacks it."""
+        by_edge = [edge.figures for edge in self.edges]
+        columns = {name: [figures[name] for figures in by_edge] for name in by_edge[0]}
+        return {
+            name: None if None in values else float(np.mean(np.array(values)))
+            for name, values in columns.items()
+        }
+
+    def as_json(self) -> dict[str, Any]:
+        edges = [
+            {"region": edge.region._asdict(), "direction": edge.direction, "slant_deg": edge.slant_deg}
+            | edge.figures
+            | {"cycles_per_pixel": edge.cycles_per_pixel.tolist(), "sfr": edge.sfr.tolist()}
+            for edge in self.edges
+        ]
+        rest = {
+            "linearised_by": self.linearised_by,
+            "dpi": self.dpi,
+            "dpi_xy": self.dpi_xy,
+            "edges": edges,
+            "warnings": self.warnings,
+        }
+        return {**self.figures, **rest}
+
+    def write_curves(self, path: Path) -> None:
+        rows = (
+            (number, edge.direction, round(frequency, 6), round(response, 6))
+            for number, edge in enumerate(self.edges, 1)
+            for frequency, response in zip(edge.cycles_per_pixel.tolist(), edge.sfr.tolist(), strict=True)
+        )
+        write_csv(path, ("edge", "direction", "cycles_per_pixel", "sfr"), rows)
+
+
+@dataclass(frozen=True)
+class _Linear:
+    image: np.ndarray
+    clipped: np.ndarray
+    how: str
+    warnings: list[str]
+    is_guess: bool = False
+    """Whether the numbers were taken as linear for want of any word on them."""
+
+
+def measure_resolution(
+    path: Path, *, regions: Sequence[Region] = (), gamma: float | None = None, fit_order: int = 5
+) -> Resolution:
+    """The edges in `regions`, in the pixels of the image as displayed, or else all that can be found.
+
+    An image is made linear by its profile, or by raising its numbers to `gamma`. With neither, a gamma
+    that the file states is used, or else the numbers as they are, with a warning.
+    """
+    if gamma is not None and not 0.1 <= gamma <= 10:
+        raise InputError(f"gamma must be from 0.1 to 10, not {gamma:g}")
+    with blame(path):
+        picture = None if is_bracket(path) else read_image(path, device_values=True)
+        linear = _read_bracket(path, gamma) if picture is None else _linearise(picture, gamma)
+        edges = [measure_edge(linear.image, region, fit_order=fit_order) for region in regions]
+        edges = [
+            _noting_clipping(edge, linear.clipped)
+            for edge in edges or find_edges(linear.image, fit_order=fit_order)
+        ]
+    doubts = [f"edge {number}: {text}" for number, edge in enumerate(edges, 1) for text in edge.warnings]
+    if picture is None:
+        return Resolution(edges, linear.how, None, linear.warnings + doubts)
+    guess = [_linear_guess(picture, edges[0], fit_order)] if linear.is_guess else []
+    return Resolution(edges, linear.how, picture.dpi, guess + linear.warnings + doubts, picture.dpi_xy)
+
+
+def _linear_guess(picture: Picture, edge: EdgeResponse, fit_order: int) -> str:
+    """Eight bits are too few for linear light, so such a file's warning says what the guess may cost."""
+    warning = "has no profile, so its numbers are taken as linear"
+    if picture.device.dtype != np.uint8:
+        return f"{warning}. If they are not, give --gamma"
+    warning += f", which 8-bit files seldom are. Give --gamma 1 if they are, or else --gamma {_USUAL_GAMMA:g}"
+    decoded = _linearise(picture.crop(*edge.region.slices(picture.shape)), _USUAL_GAMMA).image
+    with suppress(InputError):
+        own, other = edge.figures["mtf50"], measure_edge(decoded, fit_order=fit_order).figures["mtf50"]
+        if own and other:
+            warning += f", by which edge 1 has an MTF50 of {other:.3f} instead of {own:.3f}"
+    return warning
+
+
+def _noting_clipping(edge: EdgeResponse, clipped: np.ndarray) -> EdgeResponse:
+    share = float(clipped[edge.region.slices(clipped.shape)].mean())
+    if share <= _MOST_CLIPPED:
+        return edge
+    return replace(
+        edge, warnings=[*edge.warnings, f"{share:.0%} of its pixels are clipped, which makes it look sharper"]
+    )
+
+
+def _read_bracket(path: Path, gamma: float | None) -> _Linear:
+    from rig.radiance.developing import develop
+
+    if gamma is not None:
+        raise InputError("is RAW, which is linear already", advice="Leave out the gamma.")
+    radiance = develop(path)
+    rgb, clipped = (
+        np.rot90(plane, radiance.capture.quarter_turns) for plane in (radiance.rgb, radiance.clipped)
+    )
+    return _Linear(rgb, clipped, "raw", radiance.warnings)
+
+
+def _linearise(picture: Picture, gamma: float | None) -> _Linear:
+    is_device = picture.space in ("rgb", "grey")
+    if gamma is not None and not is_device:
+        raise InputError(
+            f"holds {picture.space} values, which a gamma does not apply to", advice="Leave it out."
+        )
+    warnings = list(picture.warnings)
+    is_guess = False
+    if gamma is None and is_device and not picture.tagged:
+        gamma, is_guess = picture.stated_gamma or 1, picture.stated_gamma is None
+    if picture.metadata.get("clipped_share"):
+        warnings.append("was digitized from a bracket with clipped pixels; an edge among them looks sharper")
+    white = full_scale(picture.device.dtype)
+    image = np.empty((*picture.shape, 1 if picture.space == "grey" else 3), np.float32)
+    clipped = np.zeros(picture.shape, bool)
+
+    def convert(start: int, stop: int) -> None:
+        band = picture.crop(slice(start, stop), slice(None))
+        if gamma is None:
+            image[start:stop] = (lab_to_xyz(band.lab) @ _XYZ_TO_SRGB.T)[..., : image.shape[2]]
+        else:
+            shares = np.divide(band.device, white, dtype=np.float32)
+            image[start:stop] = np.copysign(np.abs(shares) ** gamma, shares)
+        if is_device:
+            clipped[start:stop] = ((band.device == 0) | (band.device == white)).any(axis=2)
+
+    map_bands(convert, picture.shape[0])
+    return _Linear(image, clipped, "profile" if gamma is None else f"gamma {gamma:g}", warnings, is_guess)

@@ -1,1 +1,0 @@
-"""The ratings of observers, and the scores that are set against them."""

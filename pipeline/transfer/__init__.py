@@ -1,0 +1,1 @@
+"""The jobs of `printrig transfer`: noise power and MTF from files, and their plots."""

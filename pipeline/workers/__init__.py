@@ -1,0 +1,1 @@
+"""Measures samples in other processes, on this machine or on a Dask cluster."""
