@@ -61,13 +61,15 @@ def test_crete_is_the_share_of_steps_left_by_a_box_of_nine_along_the_worse_axis(
     assert blind.crete(edge(90) + edge(30, 30, 30).T).value == pytest.approx(3 / 9)
 
 
-@pytest.mark.parametrize(("angle_deg", "width"), [(22.4, 8), (22.6, 0), (157.4, 0), (157.6, 8), (-170, 8)])
+@pytest.mark.parametrize(
+    ("angle_deg", "width"), [(-10, 8), (22.4, 8), (22.6, 0), (157.4, 0), (157.6, 8), (-170, 8)]
+)
 def test_widths_are_taken_where_the_gradient_rounds_to_the_rows(angle_deg, width):
     y, x = np.indices((3, 9))
-    slope = np.cos(np.radians(angle_deg)) * x + np.sin(np.radians(angle_deg)) * y
+    slope = (np.cos(np.radians(angle_deg)) * x + np.sin(np.radians(angle_deg)) * y) / 10
     everywhere = np.ones((3, 9), bool)
     assert edge_widths(slope, everywhere).tolist() == [[0] * 9, [0, *[width] * 7, 0], [0] * 9]
-    assert edge_widths(slope, everywhere, skip_up_left=True)[1, 4] == (0 if angle_deg < 0 else width)
+    assert edge_widths(slope, everywhere, skip_up_left=True)[1, 4] == (0 if angle_deg < -90 else width)
 
 
 def test_a_width_reaches_100_pixels_beyond_each_neighbour():
@@ -103,6 +105,7 @@ def test_canny_edges_follow_matlabs_rules(seed):
     ridges = np.pad(((size > 0.4 * high) & (size >= ahead) & (size >= behind))[1:-1, 1:-1], 1)
     expected = ndimage.binary_propagation(ridges & (size > high), np.ones((3, 3)), ridges)
     np.testing.assert_array_equal(canny_edges(image), expected)
+    np.testing.assert_array_equal(canny_edges(image / 64), expected)
 
 
 def iso_15739_sensitivities(f):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from pipeline.metrics import Original, Score, Settings, measure
+from pipeline.metrics.camera import mapping
 from pipeline.metrics.camera.colour_error import Colour, spread_over_hues
 from pipeline.metrics.camera.colour_noise import Noise, cooccurrence_energy, inverse_difference_moment
 from pipeline.metrics.camera.reading import detail_score
@@ -44,6 +45,7 @@ def test_the_published_parameters_are_the_defaults():
     assert find_metric("camera_sharpness").options.items() >= sharpness.items()
     assert find_metric("color_noise").options.items() >= {"blocks": 6, "cb_weight": 1, "cr_weight": 1}.items()
     assert find_metric("camera_delta_e").options["blocks"] == 18
+    assert mapping._NEAREST_MATCHES == 20
     assert [fill_share(shape) for shape in ((900, 1600), (1200, 1200), (3200, 2400))] == [1, 1, 2]
 
 
