@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pipeline.metrics.blind.noise import opponent_sensitivities
+from pipeline.metrics.vision import opponent_sensitivities
 from rig.formats.picture import JpegCoding
 
 # One level of Cb and one of Cr together, in a middle grey.

@@ -8,6 +8,7 @@ from scipy import fft
 
 from pipeline.metrics.array_checks import check_pixels_per_degree, checked
 from pipeline.metrics.metric import Score
+from pipeline.metrics.vision import opponent_sensitivities
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, lab_to_xyz, xyz_to_lab
 
 _EQUAL_ENERGY = np.ones(3)
@@ -49,13 +50,6 @@ def visual_noise(patch_lab: np.ndarray, *, pixels_per_degree: float) -> Score:
     details = dict(zip(("sigma_l", "sigma_u", "sigma_v"), deviations, strict=True))
     details |= {"lightness": float(lightness.mean()), "pixels_per_degree": pixels_per_degree}
     return Score(float(np.dot(_LUV_WEIGHTS, deviations)), None, details, _unevenness(patch_lab))
-
-
-def opponent_sensitivities(f: np.ndarray) -> np.ndarray:
-    """Of the achromatic, red-green and yellow-blue channels, at `f` cycles a degree. Each is 1 at 0."""
-    achromatic = (46 + 75 * f**0.9) * np.exp(-0.2 * f) / 46
-    red_green = (109.1413 * np.exp(-0.0004 * f**3.4244) + 93.5971 * np.exp(-0.0037 * f**2.1677)) / 202.7384
-    return np.stack([achromatic, red_green, np.exp(-0.1039 * f**1.6487)], axis=-1)
 
 
 def _chromaticity(xyz: np.ndarray) -> np.ndarray:

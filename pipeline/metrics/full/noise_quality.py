@@ -9,6 +9,7 @@ from pipeline.metrics.array_checks import check_range, checked_pair
 from pipeline.metrics.full.pointwise import decibels
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
+from pipeline.metrics.vision import mannos_threshold
 from rig.errors import InputError
 from rig.parallel import map_bands
 
@@ -70,10 +71,6 @@ def _bands_by_row(image: np.ndarray, filters: np.ndarray) -> np.ndarray:
     return fft.ifft(filters * fft.fft(np.vstack(strips), axis=0), axis=1)
 
 
-def _threshold(frequency: float) -> float:
-    return math.exp(min((0.114 * frequency) ** 1.1, 100)) / (520 * (0.0192 + 0.114 * frequency))
-
-
 def _visible_parts(a: np.ndarray, b: np.ndarray, view_angle_deg: float) -> tuple[np.ndarray, np.ndarray]:
     """The sums of the reference's and the test's octaves, after masking and the contrast threshold."""
     below_a, below_b = a[0], b[0]
@@ -84,8 +81,8 @@ def _visible_parts(a: np.ndarray, b: np.ndarray, view_angle_deg: float) -> tuple
             contrast_a, contrast_b = a[number] / below_a, b[number] / below_b
             change = np.abs(np.where(np.abs(contrast_b) > 1, 1, contrast_b) - contrast_a)
         # As in the authors' program, masking takes the octave's number for its frequency.
-        masked = change < 0.86 * contrast_a - 0.56 * _threshold(number)
-        threshold = _threshold(2**number / view_angle_deg)
+        masked = change < 0.86 * contrast_a - 0.56 * mannos_threshold(number)
+        threshold = mannos_threshold(2**number / view_angle_deg)
         seen_a += np.where(np.abs(contrast_a) < threshold, 0, a[number])
         seen_b += np.where(np.abs(contrast_b) < threshold, 0, np.where(masked, a[number], b[number]))
         below_a, below_b = below_a + a[number], below_b + b[number]

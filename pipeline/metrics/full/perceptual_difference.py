@@ -1,7 +1,6 @@
 """Yee's (2004) perceptual image difference, with the constants of perceptualdiff 2.1."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import cv2
@@ -10,6 +9,7 @@ import numpy as np
 from pipeline.metrics.array_checks import check_range, checked_pair
 from pipeline.metrics.full.strips import map_in_strips
 from pipeline.metrics.metric import Score
+from pipeline.metrics.vision import large_field_csf, threshold_cd_m2
 from rig.colorimetry import xyz_to_lab
 
 FIELD_OF_VIEW_DEG = 45.0
@@ -53,7 +53,7 @@ def _failures(first_rgb: np.ndarray, second_rgb: np.ndarray, *, width_deg: float
     level = next((level for level in range(_LEVELS) if 2**level > width_deg), _LEVELS - 1)
     adaptation = np.maximum((first[level] + second[level]) / 2, _FLOOR)
     elevation = _threshold_elevation(first, second, adaptation, first_rgb.shape[1] / width_deg)
-    failed = np.abs(first[0] - second[0]) > elevation * _threshold_cd_m2(adaptation)
+    failed = np.abs(first[0] - second[0]) > elevation * threshold_cd_m2(adaptation)
     if color:
         first_lab, second_lab = (xyz_to_lab(image, _ADOBE_RGB_TO_XYZ.sum(axis=1)) for image in xyz)
         difference = first_lab - second_lab
@@ -70,22 +70,11 @@ def _blur_stack(luminance: np.ndarray) -> list[np.ndarray]:
     return levels
 
 
-def _contrast_sensitivity(luminance: np.ndarray) -> Callable[[float], np.ndarray]:
-    """Barten's (1990) function of cycles a degree, at these luminances."""
-    gain, decay = 440 * (1 + 0.7 / luminance) ** -0.2, 0.3 * (1 + 100 / luminance) ** 0.15
-
-    def sensitivity(cycles_per_degree: float) -> np.ndarray:
-        fall = np.exp(-np.minimum(decay * cycles_per_degree, 200))
-        return gain * cycles_per_degree * np.sqrt(fall * (fall + 0.06))
-
-    return sensitivity
-
-
 def _threshold_elevation(
     first: list[np.ndarray], second: list[np.ndarray], adaptation: np.ndarray, pixels_per_degree: float
 ) -> np.ndarray:
     """How far frequency and masking raise the threshold: a mean over the bands, weighted by contrast."""
-    adapted, at_white = _contrast_sensitivity(adaptation), _contrast_sensitivity(np.array(_WHITE_CD_M2))
+    adapted, at_white = large_field_csf(adaptation), large_field_csf(np.array(_WHITE_CD_M2))
     weighted, total = np.zeros(adaptation.shape), np.zeros(adaptation.shape)
     for level in range(_LEVELS - 2):
         frequency = pixels_per_degree / 2 ** (level + 1)
@@ -98,17 +87,3 @@ def _threshold_elevation(
         weighted += contrast * masking * (at_white(3.248) / at_white(frequency))
         total += contrast
     return np.clip(weighted / np.maximum(total, _FLOOR), 1, 10)
-
-
-def _threshold_cd_m2(adaptation: np.ndarray) -> np.ndarray:
-    """The threshold-versus-intensity curve of Ward Larson, Rushmeier and Piatko (1997)."""
-    level = np.log10(adaptation)
-    pieces = [
-        lambda level: level - 1.255,
-        lambda level: (0.249 * level + 0.65) ** 2.7 - 0.72,
-        lambda level: level - 0.395,
-        lambda level: (0.405 * level + 1.6) ** 2.18 - 2.86,
-        lambda level: -2.86,
-    ]
-    piece = np.digitize(level, [1.9, -0.0184, -1.44, -3.94])
-    return 10 ** np.piecewise(level, [piece == number for number in range(len(pieces))], pieces)

@@ -9,6 +9,7 @@ from scipy import fft
 from pipeline.metrics.array_checks import check_pixels_per_degree, check_range, checked_pair
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
+from pipeline.metrics.vision import daly_csf
 from rig.parallel import core_count
 
 PIXELS_PER_DEGREE = 30.0
@@ -116,7 +117,7 @@ def _seen_spectra(
     for level, corners in zip(_ADAPTATIONS_CD_M2, np.eye(len(_ADAPTATIONS_CD_M2)), strict=True):
         weight = np.interp(adaptation, _ADAPTATIONS_CD_M2, corners).astype(np.float32)
         if weight.any():
-            gain = np.minimum(_sensitivity(cycles_per_degree, level), _sensitivity(narrowed, level))
+            gain = np.minimum(daly_csf(cycles_per_degree, level), daly_csf(narrowed, level))
             gain[0, 0] = 0
             # The CSF includes the optics, which have been applied already.
             gain = np.minimum(gain / max(gain.max(), 1e-20) / optics, 1)
@@ -131,13 +132,6 @@ def _optics(cycles_per_degree: np.ndarray, mean_log_luminance: float) -> np.ndar
     fall = (cycles_per_degree / (20.9 - 2.1 * pupil_mm)) ** (1.3 - 0.07 * pupil_mm)
     fall[0, 0] = min(fall[0, 1], fall[1, 0])
     return np.exp(-np.minimum(fall - fall[0, 0], 40))
-
-
-def _sensitivity(cycles_per_degree: np.ndarray, adaptation_cd_m2: float) -> np.ndarray:
-    """The shape of Daly's CSF for a field of one square degree."""
-    frequency = np.maximum(cycles_per_degree, 1e-6)
-    fall = np.exp(-0.9 * 0.3 * (1 + 100 / adaptation_cd_m2) ** 0.15 * frequency)
-    return (3.23**5 / frequency**3 + 1) ** -0.2 * frequency * np.sqrt(fall * (fall + 0.06))
 
 
 def _cortex_channels(grid: _Grid) -> Iterator[tuple[np.ndarray, np.ndarray]]:

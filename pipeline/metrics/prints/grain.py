@@ -15,7 +15,7 @@ from pipeline.metrics.prints.residual import Separation
 from pipeline.metrics.prints.tones import Places, at_standard_tones, tone_shares
 from pipeline.metrics.transfer.curves import Curve, plotted
 from pipeline.metrics.transfer.periodograms import Tiling, cross_power, thinned
-from pipeline.metrics.transfer.vision import grain_sensitivities
+from pipeline.metrics.vision import grain_sensitivities
 from rig.errors import InputError
 
 _TILE_MM = 5.0

@@ -16,7 +16,7 @@ from pipeline.metrics.transfer.periodograms import (
     jackknife_error,
     thinned,
 )
-from pipeline.metrics.transfer.vision import cpiq_csf
+from pipeline.metrics.vision import cpiq_csf
 from rig.errors import InputError
 
 # Of a file's sampling frequency. Nearer to a half, detail cannot be told from its alias.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.metrics.transfer import vision
+from pipeline.metrics import vision
 from pipeline.metrics.transfer.curves import Curve
 from rig.errors import InputError
 

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special
 
-from pipeline.metrics.transfer import Curve, SceneSpectra, Viewing, combined_loss, quality_scores, vision
+from pipeline.metrics import vision
+from pipeline.metrics.transfer import Curve, SceneSpectra, Viewing, combined_loss, quality_scores
 from pipeline.metrics.transfer.quality_measures import EYES
 from rig.errors import InputError
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
+from pipeline.metrics import vision
 from pipeline.metrics.transfer import (
     Curve,
     SceneSpectra,
@@ -13,7 +14,6 @@ from pipeline.metrics.transfer import (
     spd_nps,
     texture_mtf,
     uniform_nps,
-    vision,
 )
 from pipeline.metrics.transfer.passband import Passband
 from pipeline.metrics.transfer.periodograms import half_crossing, jackknife_error

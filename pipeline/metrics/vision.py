@@ -1,8 +1,10 @@
 """Models of the eye's sensitivity. Frequencies are in cycles a degree, and luminance in cd/m²."""
 
-import numpy as np
+import math
+from collections.abc import Callable
+from typing import Any
 
-from pipeline.metrics.blind.noise import opponent_sensitivities
+import numpy as np
 
 _CPIQ_PEAK = 4.0
 # Barten's k: the ratio of signal to noise at which the eye detects a pattern.
@@ -12,6 +14,13 @@ _SIGNAL_TO_NOISE = 3.0
 def cpiq_csf(frequency: np.ndarray) -> np.ndarray:
     """The sensitivity that IEEE 1858 uses for acutance, scaled to a peak of 1."""
     return (frequency / _CPIQ_PEAK) ** 0.8 * np.exp(-0.2 * (frequency - _CPIQ_PEAK))
+
+
+def opponent_sensitivities(f: np.ndarray) -> np.ndarray:
+    """Of the achromatic, red-green and yellow-blue channels, at `f` cycles a degree. Each is 1 at 0."""
+    achromatic = (46 + 75 * f**0.9) * np.exp(-0.2 * f) / 46
+    red_green = (109.1413 * np.exp(-0.0004 * f**3.4244) + 93.5971 * np.exp(-0.0037 * f**2.1677)) / 202.7384
+    return np.stack([achromatic, red_green, np.exp(-0.1039 * f**1.6487)], axis=-1)
 
 
 def grain_sensitivities(frequency: np.ndarray) -> np.ndarray:
@@ -38,8 +47,50 @@ def barten_csf(frequency: np.ndarray, luminance_cd_m2: float, field_deg: float) 
 def barten_1990_csf(frequency: np.ndarray, luminance_cd_m2: float, field_deg: float) -> np.ndarray:
     """The simpler formula with which the square-root integral was published (Barten 1990)."""
     height = 540 * (1 + 0.7 / luminance_cd_m2) ** -0.2 / (1 + 12 / (field_deg * (1 + frequency / 3) ** 2))
-    decay = np.exp(-0.3 * (1 + 100 / luminance_cd_m2) ** 0.15 * frequency)
-    return height * frequency * np.sqrt(decay**2 + 0.06 * decay)
+    return height * frequency * _fall(_decay(luminance_cd_m2) * frequency)
+
+
+def large_field_csf(luminance_cd_m2: np.ndarray) -> Callable[[float], np.ndarray]:
+    """Barten's (1990) function of frequency as Yee (2004) has it: with no field size, and a gain of 440."""
+    gain, decay = 440 * (1 + 0.7 / luminance_cd_m2) ** -0.2, _decay(luminance_cd_m2)
+    return lambda frequency: gain * frequency * _fall(np.minimum(decay * frequency, 200))
+
+
+def daly_csf(frequency: np.ndarray, luminance_cd_m2: float) -> np.ndarray:
+    """The shape of Daly's (1993) CSF for a field of one square degree."""
+    frequency = np.maximum(frequency, 1e-6)
+    fall = _fall(0.9 * _decay(luminance_cd_m2) * frequency)
+    return (3.23**5 / frequency**3 + 1) ** -0.2 * frequency * fall
+
+
+def _decay(luminance_cd_m2: Any) -> Any:
+    """Barten's b, in degrees a cycle."""
+    return 0.3 * (1 + 100 / luminance_cd_m2) ** 0.15
+
+
+def _fall(exponent: np.ndarray) -> np.ndarray:
+    """Barten's exp(−bu) √(1 + 0.06 exp(bu)), in a form that cannot overflow."""
+    fall = np.exp(-exponent)
+    return np.sqrt(fall * (fall + 0.06))
+
+
+def mannos_threshold(frequency: float) -> float:
+    """The least visible contrast, by Mannos and Sakrison's CSF as the noise quality measure scales it."""
+    return math.exp(min((0.114 * frequency) ** 1.1, 100)) / (520 * (0.0192 + 0.114 * frequency))
+
+
+def threshold_cd_m2(adaptation: np.ndarray) -> np.ndarray:
+    """The threshold-versus-intensity curve of Ward Larson, Rushmeier and Piatko (1997)."""
+    level = np.log10(adaptation)
+    pieces = [
+        lambda level: level - 1.255,
+        lambda level: (0.249 * level + 0.65) ** 2.7 - 0.72,
+        lambda level: level - 0.395,
+        lambda level: (0.405 * level + 1.6) ** 2.18 - 2.86,
+        lambda level: -2.86,
+    ]
+    piece = np.digitize(level, [1.9, -0.0184, -1.44, -3.94])
+    return 10 ** np.piecewise(level, [piece == number for number in range(len(pieces))], pieces)
 
 
 def contextual_csf(csf: np.ndarray, rms_contrast: np.ndarray, masking: float) -> np.ndarray:
