@@ -5,6 +5,8 @@ from functools import cache
 
 import numpy as np
 
+from rig.blocks import cut_blocks
+
 TILE = 48
 
 _STEPS_PER_BAND = 8
@@ -39,7 +41,7 @@ def pick_steps(reduced: np.ndarray, factor: int) -> np.ndarray:
     side, stride = TILE // factor, TILE // factor // 2
     if min(reduced.shape) < side:
         return np.empty((0, 2), int)
-    windows = np.lib.stride_tricks.sliding_window_view(reduced, (side, side))[::stride, ::side]
+    windows = cut_blocks(reduced, side, (stride, side))
     tops, lefts = np.indices(windows.shape[:2]).reshape(2, -1) * np.array([[stride], [side]])
     tiles = windows.reshape(-1, side, side)
     energy, direction, centres = _structure(tiles)

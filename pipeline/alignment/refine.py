@@ -20,6 +20,7 @@ from pipeline.alignment.geometry import (
     scaled_shape,
     separation,
 )
+from rig.blocks import cut_blocks
 
 _SMOOTHING_PX = 0.8
 # A tile may mix in the original at these blurs. Without them a soft print pulls each thin shape aside.
@@ -180,7 +181,7 @@ class Level:
         rows, columns = (-(-length // side) for length in plane.shape)
         padded = np.zeros((rows * side, columns * side), np.float32)
         padded[: plane.shape[0], : plane.shape[1]] = plane
-        return padded.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(rows * columns, -1)
+        return cut_blocks(padded, side).reshape(rows * columns, -1)
 
 
 def is_plausible(matrix: np.ndarray, shape: Shape) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from rig.blocks import block_pixels
 from rig.capture.metering import like_sites
 from rig.colorimetry import delta_e00, xyz_to_lab
 from rig.formats.raw import RawFrame
@@ -65,7 +66,7 @@ def _moved(sites: np.ndarray, shift: np.ndarray) -> np.ndarray:
 
 
 def _is_noise_apart(first: np.ndarray, second: np.ndarray) -> bool:
-    one, other = _blocks(first), _blocks(second)
+    one, other = block_pixels(first, _BLOCK_SIDE), block_pixels(second, _BLOCK_SIDE)
     unclipped = (np.ptp(one, axis=-1) > 0) & (np.ptp(other, axis=-1) > 0)
     # A gain for each row, since a lamp may flicker while the shutter crosses the frame.
     levels, new_levels = (np.sum(each.sum(axis=-1) * unclipped, axis=1, dtype=float) for each in (one, other))
@@ -76,14 +77,6 @@ def _is_noise_apart(first: np.ndarray, second: np.ndarray) -> bool:
     standard_error = difference.std(axis=1, ddof=1) / _BLOCK_SIDE
     # By Student's t, noise alone puts 0.1 % of the blocks beyond four standard errors.
     return bool(np.mean(np.abs(difference.mean(axis=1)) > 4 * standard_error) < 0.01)
-
-
-def _blocks(sites: np.ndarray) -> np.ndarray:
-    rows, columns = (size // _BLOCK_SIDE for size in sites.shape)
-    tiled = sites[: rows * _BLOCK_SIDE, : columns * _BLOCK_SIDE].reshape(
-        rows, _BLOCK_SIDE, columns, _BLOCK_SIDE
-    )
-    return tiled.swapaxes(1, 2).reshape(rows, columns, -1)
 
 
 def largest_change(before: np.ndarray, after: np.ndarray) -> float:

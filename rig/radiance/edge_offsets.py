@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rig.blocks import cut_blocks
 from rig.formats.raw import SensorLayout
 
 _SIDE, _MARGIN = 12, 10
@@ -77,8 +78,7 @@ def _strongest(green: np.ndarray, margin: int) -> np.ndarray:
     rows, columns = coarse.shape[0] // cell, coarse.shape[1] // cell
     if not rows or not columns:
         return np.zeros((0, 2), int)
-    slopes = np.hypot(*np.gradient(coarse))[: rows * cell, : columns * cell]
-    cells = slopes.reshape(rows, cell, columns, cell).swapaxes(1, 2).reshape(rows * columns, -1)
+    cells = cut_blocks(np.hypot(*np.gradient(coarse)), cell).reshape(rows * columns, -1)
     peaks = cells.max(axis=1)
     kept = np.argsort(peaks)[-_MOST_EDGES:]
     kept = kept[peaks[kept] > 0.15 * np.quantile(peaks, 0.98)]

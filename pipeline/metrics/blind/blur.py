@@ -6,6 +6,7 @@ import numpy as np
 from pipeline.metrics.array_checks import checked
 from pipeline.metrics.blind.edge_widths import canny_edges, edge_widths, sobel_edges
 from pipeline.metrics.metric import Score
+from rig.blocks import cut_blocks
 from rig.errors import InputError
 
 _BLOCK = 64
@@ -23,14 +24,14 @@ def marziliano(image: np.ndarray) -> Score:
     count = int(np.count_nonzero(widths))
     if not count:
         raise InputError(_NO_EDGES)
-    blocks = _blocks(widths, 16)
+    blocks = cut_blocks(widths, 16)
     local = _as_map(_mean_where(blocks, blocks > 0), 16, image.shape)
     return Score(float(widths.sum() / count), local, {"edge_pixels": count})
 
 
 def jnb(image: np.ndarray) -> Score:
     """Sharpness from just noticeable blur (Ferzli and Karam 2009). The map is each block's blur."""
-    blocks = _blocks(checked(image, least_side=_BLOCK), _BLOCK)
+    blocks = cut_blocks(checked(image, least_side=_BLOCK), _BLOCK)
     blur = np.zeros(blocks.shape[:2])
     for index in np.ndindex(blur.shape):
         block = np.ascontiguousarray(blocks[index])
@@ -51,9 +52,9 @@ def cpbd(image: np.ndarray) -> Score:
     The map is the share of each block's edges whose blur is noticed.
     """
     image = checked(image, least_side=_BLOCK)
-    has_edges = _blocks(canny_edges(image), _BLOCK).mean(axis=(2, 3), keepdims=True) > _LEAST_EDGE_SHARE
-    widths = _blocks(edge_widths(image, sobel_edges(image, cutoff=4)), _BLOCK)
-    contrast = np.ptp(_blocks(image, _BLOCK), axis=(2, 3), keepdims=True)
+    has_edges = cut_blocks(canny_edges(image), _BLOCK).mean(axis=(2, 3), keepdims=True) > _LEAST_EDGE_SHARE
+    widths = cut_blocks(edge_widths(image, sobel_edges(image, cutoff=4)), _BLOCK)
+    contrast = np.ptp(cut_blocks(image, _BLOCK), axis=(2, 3), keepdims=True)
     noticeable = np.where(contrast <= 50, _FAINT_WIDTH_PX, _CLEAR_WIDTH_PX).astype(np.uint8)
     counted = has_edges & (widths > 0)
     # Blur is seen with probability 1 − exp(−(w / noticeable)^β). For whole widths that passes 63 % just here.
@@ -77,12 +78,6 @@ def crete(image: np.ndarray) -> Score:
     if not shares:
         raise InputError("the image is flat, so it has no blur to measure")
     return Score(max(shares))
-
-
-def _blocks(plane: np.ndarray, side: int) -> np.ndarray:
-    """The whole blocks from the top left: block rows × block columns × side × side."""
-    rows, columns = plane.shape[0] // side, plane.shape[1] // side
-    return plane[: rows * side, : columns * side].reshape(rows, side, columns, side).swapaxes(1, 2)
 
 
 def _as_map(by_block: np.ndarray, side: int, shape: tuple[int, ...]) -> np.ndarray:

@@ -8,6 +8,7 @@ from pipeline.alignment.refine import reduce
 from pipeline.metrics.camera.block_search import Attribute, Choice, grid, haar_diagonal, window_means
 from pipeline.metrics.camera.scene import Scene, lab_to_ycbcr
 from pipeline.metrics.metric import Options, Score
+from rig.blocks import cut_blocks
 
 _CHANNELS = {"Cb": 1, "Cr": 2}
 _CELLS_ALONG_BLOCK = 4
@@ -42,8 +43,7 @@ def cooccurrence_energy(levels: np.ndarray, cell_px: int, cells: int) -> np.ndar
     padded = np.pad(levels.astype(np.int32), (0, 1), "reflect")
     energy = np.zeros(windows.shape[0])
     for first, second in _neighbours(padded):
-        codes = (first * _LEVELS + second)[: rows * cell_px, : columns * cell_px]
-        by_cell = codes.reshape(rows, cell_px, columns, cell_px).swapaxes(1, 2).reshape(rows * columns, -1)
+        by_cell = cut_blocks(first * _LEVELS + second, cell_px).reshape(rows * columns, -1)
         starts = np.arange(0, by_cell.size + 1, cell_px**2)
         counts = sparse.csr_array(
             (np.ones(by_cell.size), np.sort(by_cell).ravel(), starts), shape=(len(by_cell), _LEVELS**2)

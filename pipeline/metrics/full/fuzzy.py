@@ -11,6 +11,7 @@ import numpy as np
 from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
+from rig.blocks import block_pixels
 from rig.errors import InputError
 from rig.parallel import map_bands
 
@@ -95,6 +96,4 @@ def _compare(
 
 
 def _block_memberships(plane: np.ndarray, zero: int, span: int) -> np.ndarray:
-    rows, columns = plane.shape[0] // _BLOCK, plane.shape[1] // _BLOCK
-    blocks = plane[:, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK).swapaxes(1, 2)
-    return np.clip((blocks.reshape(rows, columns, -1).astype(np.float64) - zero) / span, 0, 1)
+    return np.clip((block_pixels(plane, _BLOCK).astype(np.float64) - zero) / span, 0, 1)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from pipeline.metrics.pyramid import steerable_pyramid
+from rig.blocks import block_means
 from rig.errors import InputError
 from rig.formats.picture import Picture
 from rig.parallel import thread_map
@@ -49,14 +50,6 @@ def block_grid(shape: tuple[int, ...], block_px: int) -> tuple[int, int]:
     if min(shape[:2]) < block_px:
         raise InputError(f"the picture is smaller than one block of {block_px} × {block_px} pixels")
     return shape[0] // block_px, shape[1] // block_px
-
-
-def block_means(values: np.ndarray, side: int) -> np.ndarray:
-    """Over whole blocks of the last two axes."""
-    *leading, rows, columns = values.shape
-    rows, columns = rows // side, columns // side
-    strips = values[..., : rows * side, : columns * side].reshape(*leading, rows, side, -1).mean(axis=-2)
-    return strips.reshape(*leading, rows, columns, side).mean(axis=-1, dtype=np.float64)
 
 
 def inked_blocks(original: Picture, block_px: int) -> np.ndarray:

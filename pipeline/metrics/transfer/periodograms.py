@@ -3,9 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from rig.blocks import cut_blocks
 from rig.errors import InputError
 
 
@@ -38,7 +38,7 @@ class Tiling:
         return len(self.tops)
 
     def cut(self, image: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return sliding_window_view(image, (self.side, self.side))[self.tops[chosen], self.lefts[chosen]]
+        return cut_blocks(image, self.side, (1, 1))[self.tops[chosen], self.lefts[chosen]]
 
     def spectra(self, image: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Tiles × down × across, each tile less its mean."""
