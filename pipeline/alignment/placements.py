@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -19,6 +18,7 @@ from pipeline.alignment.geometry import (
     shape_within,
     translation,
 )
+from pipeline.alignment.keypoints import Keypoints, agreed_homography
 from pipeline.alignment.refine import Frame, reduce
 
 _TEMPLATE_PIXELS = 600
@@ -27,13 +27,8 @@ _SMALLEST_PRINT, _LARGEST_PRINT = 0.18, 1.3
 _PLACEMENTS_PER_SKEW = 5
 _PROMISING = 0.55
 
-_KEYPOINT_PIXELS = 300_000
-_MAX_KEYPOINTS = 1500
-_RATIO_TEST = 0.8
-_RANSAC_ROUNDS = 2000
 # Eerola's 0.7 mm on a print 150 mm long. As a share, it needs no knowledge of the print's size.
 _INLIER_SHARE_OF_SIDE = 0.7 / 150
-_MIN_INLIERS = 8
 
 
 def template_placements(
@@ -132,39 +127,7 @@ def _distinct(matrices: list[np.ndarray], shape: Shape) -> list[np.ndarray]:
     return [matrix for matrix, _ in kept]
 
 
-@dataclass(frozen=True)
-class Keypoints:
-    points: np.ndarray
-    descriptors: np.ndarray
-
-    @classmethod
-    def of(cls, lightness: np.ndarray, to_image: np.ndarray) -> "Keypoints":
-        """SIFT keypoints of a reduced copy. `to_image` maps the wanted coordinates to `lightness`."""
-        small = reduce(lightness, shape_within(lightness.shape, _KEYPOINT_PIXELS))
-        low, high = np.percentile(small[::4, ::4], (0.5, 99.5))
-        grey = np.clip((small - low) * (255 / max(high - low, 1)), 0, 255).astype(np.uint8)
-        found, descriptors = cv2.SIFT_create(_MAX_KEYPOINTS).detectAndCompute(grey, None)
-        back = np.linalg.inv(rescaling(lightness.shape, small.shape) @ to_image)
-        return cls(project(back, np.reshape([point.pt for point in found], (-1, 2))), descriptors)
-
-
 def keypoint_placements(picture: Keypoints, frame: Keypoints, shape: Shape) -> list[np.ndarray]:
-    """The placement that most matches agree on (RANSAC), if there is one."""
-    if min(len(picture.points), len(frame.points)) < _MIN_INLIERS:
-        return []
-    pairs = cv2.BFMatcher().knnMatch(picture.descriptors, frame.descriptors, k=2)
-    matches = [best for best, second in pairs if best.distance < _RATIO_TEST * second.distance]
-    if len(matches) < _MIN_INLIERS:
-        return []
-    # Fitted from the frame to the picture, where the tolerance has a known scale.
-    matrix, inliers = cv2.findHomography(
-        frame.points[[match.trainIdx for match in matches]],
-        picture.points[[match.queryIdx for match in matches]],
-        cv2.RANSAC,
-        _INLIER_SHARE_OF_SIDE * max(shape),
-        maxIters=_RANSAC_ROUNDS,
-    )
-    if matrix is None or inliers.sum() < _MIN_INLIERS or np.linalg.cond(matrix) > 1e12:
-        return []
-    inverse = np.linalg.inv(matrix)
-    return [inverse * np.sign(inverse[2, 2])]
+    """The placement that most matches agree on, if there is one."""
+    matrix = agreed_homography(*picture.matches(frame), _INLIER_SHARE_OF_SIDE * max(shape))
+    return [] if matrix is None else [matrix]

@@ -17,8 +17,9 @@ from pipeline.alignment.geometry import (
     separation,
     translation,
 )
+from pipeline.alignment.keypoints import Keypoints
 from pipeline.alignment.outline import outline_placements
-from pipeline.alignment.placements import Keypoints, frame_without, keypoint_placements, template_placements
+from pipeline.alignment.placements import frame_without, keypoint_placements, template_placements
 from pipeline.alignment.refine import Fit, Frame, Level, is_plausible, reduce
 from rig.errors import InputError
 from rig.formats.picture import Picture

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import cv2
 import numpy as np
 
 from pipeline.alignment.geometry import corners, is_mirrored, magnification, project, rescaling, shape_within
-from pipeline.alignment.placements import Keypoints
+from pipeline.alignment.keypoints import Keypoints, agreed_homography
 from pipeline.alignment.refine import is_plausible, reduce
 from pipeline.alignment.registration import Finder
 from pipeline.metrics.camera.mapping import Mapping, Matches
@@ -19,7 +18,6 @@ from rig.formats.picture import Picture
 
 _LEVEL_PIXELS = (20_000, 80_000, 320_000)
 _KEYPOINT_PIXELS = (300_000, 50_000)
-_RATIO_TEST, _MIN_MATCHES = 0.8, 8
 # Shares of the scene's long side. Lens distortion and parallax move true matches far off any homography.
 _ON_THE_PLANE, _NEAR_THE_PLANE = 0.012, 0.06
 _SAME_SCENE_AGREEMENT = 0.5
@@ -134,21 +132,11 @@ def _match(
     scene: Keypoints, test: Keypoints, shape: tuple[int, int], spread_px: float
 ) -> tuple[np.ndarray, Matches] | None:
     """The homography that most SIFT matches agree on, and the matches that lie near it."""
-    if min(len(scene.points), len(test.points)) < _MIN_MATCHES:
+    here, there = scene.matches(test, one_each=True)
+    matrix = agreed_homography(here, there, _ON_THE_PLANE * max(shape))
+    if matrix is None or not is_plausible(matrix, shape) or is_mirrored(matrix, shape):
         return None
-    pairs = cv2.BFMatcher().knnMatch(scene.descriptors, test.descriptors, k=2)
-    clear = {a.trainIdx: a.queryIdx for a, b in pairs if a.distance < _RATIO_TEST * b.distance}
-    if len(clear) < _MIN_MATCHES:
-        return None
-    here, there = scene.points[list(clear.values())], test.points[list(clear)]
-    inverse, inliers = cv2.findHomography(there, here, cv2.RANSAC, _ON_THE_PLANE * max(shape))
-    if inverse is None or inliers.sum() < _MIN_MATCHES or np.linalg.cond(inverse) > 1e12:
-        return None
-    matrix = np.linalg.inv(inverse)
-    matrix *= np.sign(matrix[2, 2])
-    if not is_plausible(matrix, shape) or is_mirrored(matrix, shape):
-        return None
-    misfit = np.linalg.norm(cv2.perspectiveTransform(there[None], inverse)[0] - here, axis=1)
+    misfit = np.linalg.norm(project(np.linalg.inv(matrix), there) - here, axis=1)
     near = misfit < _NEAR_THE_PLANE * max(shape)
     return matrix, Matches(here[near], there[near], np.full(near.sum(), spread_px))
 
