@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import cv2
 import numpy as np
+import pywt
 
 from pipeline.metrics.camera.scene import Scene
 from pipeline.metrics.metric import Options, Score
@@ -124,6 +125,9 @@ def window_means(plane: np.ndarray, side: int) -> np.ndarray:
 
 def haar_diagonal(plane: np.ndarray, scale: int = 1) -> np.ndarray:
     """The orthonormal Haar transform's diagonal band, at every shift, so that a block's parity is moot."""
-    step = 2 ** (scale - 1)
-    sums = window_means(plane, step) * step if step > 1 else plane
-    return (sums[:-step, :-step] - sums[:-step, step:] - sums[step:, :-step] + sums[step:, step:]) / 2
+    span = 2**scale
+    # The stationary transform takes whole spans and wraps around, hence the padding and the crop.
+    band = np.pad(plane.astype(float), [(0, -side % span) for side in plane.shape])
+    for _ in range(2):
+        band = pywt.swt(np.ascontiguousarray(band), "haar", scale, trim_approx=True)[1].T
+    return band[: len(plane) - span + 1, : plane.shape[1] - span + 1].astype(plane.dtype, order="C")
