@@ -13,11 +13,11 @@ from calibration.resolution.finding import find_edges
 from calibration.resolution.roi import Region
 from rig.colorimetry import SRGB_TO_XYZ, lab_to_xyz
 from rig.errors import InputError, blame
-from rig.formats.images import read_image
 from rig.formats.picture import Picture, full_scale
 from rig.formats.raw import is_bracket
 from rig.formats.tables import write_csv
 from rig.parallel import map_bands
+from rig.radiance.loading import load_image
 
 _XYZ_TO_SRGB = np.linalg.inv(SRGB_TO_XYZ).astype(np.float32)
 _MOST_CLIPPED = 0.005
@@ -89,18 +89,23 @@ def measure_resolution(
     if gamma is not None and not 0.1 <= gamma <= 10:
         raise InputError(f"gamma must be from 0.1 to 10, not {gamma:g}")
     with blame(path):
-        picture = None if is_bracket(path) else read_image(path, device_values=True)
-        linear = _read_bracket(path, gamma) if picture is None else _linearise(picture, gamma)
+        if gamma is not None and is_bracket(path):
+            raise InputError("is RAW, which is linear already", advice="Leave out the gamma.")
+        image = load_image(path, device_values=True)
+        if isinstance(image, Picture):
+            linear = _linearise(image, gamma)
+        else:
+            linear = _Linear(image.upright(image.rgb), image.upright(image.clipped), "raw", image.warnings)
         edges = [measure_edge(linear.image, region, fit_order=fit_order) for region in regions]
         edges = [
             _noting_clipping(edge, linear.clipped)
             for edge in edges or find_edges(linear.image, fit_order=fit_order)
         ]
     doubts = [f"edge {number}: {text}" for number, edge in enumerate(edges, 1) for text in edge.warnings]
-    if picture is None:
+    if not isinstance(image, Picture):
         return Resolution(edges, linear.how, None, linear.warnings + doubts)
-    guess = [_linear_guess(picture, edges[0], fit_order)] if linear.is_guess else []
-    return Resolution(edges, linear.how, picture.dpi, guess + linear.warnings + doubts, picture.dpi_xy)
+    guess = [_linear_guess(image, edges[0], fit_order)] if linear.is_guess else []
+    return Resolution(edges, linear.how, image.dpi, guess + linear.warnings + doubts, image.dpi_xy)
 
 
 def _linear_guess(picture: Picture, edge: EdgeResponse, fit_order: int) -> str:
@@ -124,18 +129,6 @@ def _noting_clipping(edge: EdgeResponse, clipped: np.ndarray) -> EdgeResponse:
     return replace(
         edge, warnings=[*edge.warnings, f"{share:.0%} of its pixels are clipped, which makes it look sharper"]
     )
-
-
-def _read_bracket(path: Path, gamma: float | None) -> _Linear:
-    from rig.radiance.developing import develop
-
-    if gamma is not None:
-        raise InputError("is RAW, which is linear already", advice="Leave out the gamma.")
-    radiance = develop(path)
-    rgb, clipped = (
-        np.rot90(plane, radiance.capture.quarter_turns) for plane in (radiance.rgb, radiance.clipped)
-    )
-    return _Linear(rgb, clipped, "raw", radiance.warnings)
 
 
 def _linearise(picture: Picture, gamma: float | None) -> _Linear:

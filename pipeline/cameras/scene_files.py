@@ -1,25 +1,17 @@
 """The files of a benchmark: which belong to which scene and camera, and the pictures in them."""
 
-import io
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-import cv2
-import numpy as np
-import rawpy
-
-from rig.colorimetry import D50_XYZ, D65_XYZ, SRGB_TO_XYZ, adaptation_matrix, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.files import list_files
-from rig.formats.images import IMAGE_SUFFIXES, read_image
+from rig.formats.images import IMAGE_SUFFIXES
 from rig.formats.picture import Picture
-from rig.formats.raw import RAW_SUFFIXES, bracket_files, is_bracket
-from rig.parallel import map_bands
+from rig.formats.raw import RAW_SUFFIXES
+from rig.radiance.loading import colour_picture, load_image
 
 _REFERENCE = "reference"
-# As RAW converters do by default, the brightest hundredth of a picture is taken as white or above.
-_WHITE_QUANTILE = 0.99
 
 
 @dataclass(frozen=True)
@@ -75,47 +67,5 @@ def _by_name(scene: Path) -> dict[str, Path]:
 def read_photograph(path: Path | str) -> Picture:
     """A picture or Lab TIFF as displayed, or a RAW file or bracket with the least processing."""
     path = Path(path)
-    return _develop(path) if is_bracket(path) else read_image(path)
-
-
-def _develop(path: Path) -> Picture:
-    from rig.radiance.developing import develop
-
-    radiance = develop(path)
-    rgb = radiance.rgb
-    samples = rgb[::8, ::8].reshape(-1, 3)
-    unclipped = np.where(radiance.clipped[::8, ::8].reshape(-1, 1), 0, samples)
-    gains, to_xyz, source = _camera_colour(bracket_files(path)[0], unclipped)
-    white = np.quantile((samples * gains).max(axis=1), _WHITE_QUANTILE)
-    if not white > 0:
-        raise InputError("is black", source=path)
-
-    def convert(start: int, stop: int) -> None:
-        balanced = rgb[start:stop] * (gains / white).astype(np.float32)
-        # Left alone, a highlight that clipped green first would be magenta.
-        balanced[radiance.clipped[start:stop]] = balanced[radiance.clipped[start:stop]].max(1, keepdims=True)
-        rgb[start:stop] = xyz_to_lab(cv2.transform(balanced, to_xyz))
-
-    map_bands(convert, len(rgb))
-    caveat = (
-        f"is RAW, rendered with {source} and an automatic exposure, so colour errors are only a guide. "
-        "For measured colour, use a Lab TIFF from `printrig digitize`"
-    )
-    picture = Picture.from_lab(np.ascontiguousarray(np.rot90(rgb, radiance.capture.quarter_turns)))
-    return replace(picture, warnings=[*radiance.warnings, caveat])
-
-
-def _camera_colour(frame: Path, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
-    """The white balance, the matrix from balanced camera RGB to XYZ, and where they are from."""
-    with rawpy.imread(io.BytesIO(frame.read_bytes())) as raw:
-        gains = np.array(raw.camera_whitebalance[:3])
-        to_srgb, from_xyz = raw.color_matrix[:, :3].astype(float), raw.rgb_xyz_matrix[:3].astype(float)
-    balance, matrix = "the camera's white balance", "a stock colour matrix"
-    if not (gains > 0).all():
-        gains, balance = 1 / np.maximum(samples.mean(axis=0), 1e-9), "a grey-world balance"
-    if np.linalg.matrix_rank(to_srgb) < 3 and np.linalg.matrix_rank(from_xyz) == 3:
-        from_srgb = from_xyz @ adaptation_matrix(D50_XYZ, D65_XYZ) @ SRGB_TO_XYZ
-        to_srgb = np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
-    if np.linalg.matrix_rank(to_srgb) < 3:
-        to_srgb, matrix = np.eye(3), "no colour matrix"
-    return gains, SRGB_TO_XYZ @ to_srgb, f"{balance}, {matrix}"
+    image = load_image(path)
+    return image if isinstance(image, Picture) else colour_picture(image, path)

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.session.samples import is_session, list_samples
-from rig.colorimetry import SRGB_TO_XYZ, lab_to_xyz, xyz_to_lab
+from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
-from rig.formats.images import IMAGE_SUFFIXES, read_image
+from rig.formats.images import IMAGE_SUFFIXES
 from rig.formats.picture import Picture
-from rig.formats.raw import bracket_files, is_bracket
+from rig.formats.raw import bracket_files
 from rig.formats.tables import list_some
 from rig.limits import MAX_FRAMES, check_limit
+from rig.radiance.loading import grey_picture, load_image
 
 
 @dataclass(frozen=True)
@@ -57,15 +58,8 @@ def find_captures(
 
 
 def read_frame(path: Path) -> Frame:
-    if not is_bracket(path):
-        return Frame(read_image(path), False)
-    from rig.radiance.developing import develop
-
-    radiance = develop(path)
-    green = np.rot90(radiance.rgb[..., 1], radiance.capture.quarter_turns)
-    white = max(float(np.percentile(green[::8, ::8], 99.9)), 1e-12)
-    grey = (green / np.float32(white))[..., None] * SRGB_TO_XYZ.sum(axis=1).astype(np.float32)
-    return Frame(Picture(xyz_to_lab(grey), "lab", warnings=radiance.warnings), True)
+    image = load_image(path)
+    return Frame(image, False) if isinstance(image, Picture) else Frame(grey_picture(image), True)
 
 
 def _in_folder(folder: Path) -> list[Path]:

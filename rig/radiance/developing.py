@@ -33,6 +33,10 @@ class Radiance:
     shutter: ShutterTable
     warnings: list[str]
 
+    def upright(self, plane: np.ndarray) -> np.ndarray:
+        """A view of `rgb`, `clipped` or their like, turned as the camera says that it should be shown."""
+        return np.rot90(plane, self.capture.quarter_turns)
+
 
 class Developer:
     """Develops any band of a bracket. Bands are independent, so threads can share one developer."""

@@ -75,20 +75,15 @@ def _read_reference(path: Path, layout: "Chart") -> tuple["ChartReference", list
 
 def _read_scene(source: Path) -> tuple["Scene", list[str]]:
     from calibration.charts.chart_image import Scene
-    from rig.formats.images import read_image
-    from rig.formats.raw import is_bracket
+    from rig.formats.picture import Picture
+    from rig.radiance.loading import load_image
 
-    if is_bracket(source):
-        from rig.radiance.developing import develop
-
-        radiance = develop(source)
-        turns = radiance.capture.quarter_turns
-        return Scene.from_linear(
-            radiance.rgb, clipped=radiance.clipped, quarter_turns=turns
-        ), radiance.warnings
-    # Finding works in any RGB space, so the file's profile is not applied.
-    picture = read_image(source)
-    return Scene.from_encoded(picture.device if picture.space == "rgb" else picture.device_rgb), []
+    image = load_image(source)
+    if isinstance(image, Picture):
+        # Finding works in any RGB space, so the file's profile is not applied.
+        return Scene.from_encoded(image.device if image.space == "rgb" else image.device_rgb), []
+    turns = image.capture.quarter_turns
+    return Scene.from_linear(image.rgb, clipped=image.clipped, quarter_turns=turns), image.warnings
 
 
 def _document(find: "ChartFind", warnings: list[str]) -> dict[str, object]:
