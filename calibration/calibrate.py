@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibration.charts.layout import Chart
+from calibration.charts.layout import Chart, load_chart
 from calibration.conditions import Conditions
 from calibration.focus import edge_blur_px
 from calibration.linear_rgb import check_dpi
@@ -17,6 +17,7 @@ from calibration.stray_light.shots import correct_photographed, correct_scanned
 from calibration.training import FitOptions, estimate_gamma, train
 from calibration.training_patches import ChartColours, PatchSet, read_patch_table, with_origin
 from rig.errors import InputError, blame
+from rig.formats.files import optional_path
 from rig.formats.raw import is_bracket
 from rig.formats.stored import InputFile
 from rig.progress import Progress, no_progress
@@ -27,12 +28,12 @@ _FINDING_GAMMA = 2.2
 
 
 def calibrate_chart(
-    path: Path,
-    chart: Chart,
+    path: Path | str,
+    chart: Chart | Path | str,
     *,
-    reference: Path | None = None,
+    reference: Path | str | None = None,
     corners: ArrayLike | None = None,
-    flat: Path | None = None,
+    flat: Path | str | None = None,
     gamma: float | None = None,
     options: FitOptions | None = None,
     merge: MergeOptions | None = None,
@@ -46,6 +47,8 @@ def calibrate_chart(
     Stray light is estimated from the chart and from any captures of the stray-light target, unless
     `stray_light` is false.
     """
+    path, reference, flat = Path(path), optional_path(reference), optional_path(flat)
+    chart = chart if isinstance(chart, Chart) else load_chart(str(chart))
     colours, options = ChartColours.read(chart, reference), options or FitOptions()
     if stray_light_targets and not stray_light:
         raise InputError("a stray-light target has no use when stray light is not corrected")
@@ -137,14 +140,15 @@ def _calibrate_scanner(
 
 
 def calibrate_patches(
-    path: Path,
+    path: Path | str,
     *,
-    reference: Path | None = None,
+    reference: Path | str | None = None,
     gamma: float | None = None,
     options: FitOptions | None = None,
     progress: Progress = no_progress,
 ) -> Profile:
     """From a table of device RGB. Raising it to `gamma`, which is estimated if None, makes it linear."""
+    path, reference = Path(path), optional_path(reference)
     patches = read_patch_table(path, reference)
     with blame(path):
         return train(patches, _coding_device(patches, gamma), options or FitOptions(), progress)

@@ -168,8 +168,9 @@ class Profile:
             "provenance": self.provenance.model_dump(),
         }
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path | str) -> None:
         """Writes a ZIP archive of one JSON manifest and plain NumPy arrays."""
+        path = Path(path)
         manifest = _Manifest(
             fit=self.fit,
             device=self.device,
@@ -208,7 +209,8 @@ def is_profile(path: Path) -> bool:
         return False
 
 
-def load_profile(path: Path) -> Profile:
+def load_profile(path: Path | str) -> Profile:
+    path = Path(path)
     advice = "Make one with `printrig calibrate`."
     try:
         with open_input(path) as stream, zipfile.ZipFile(stream) as archive:

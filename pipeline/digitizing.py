@@ -13,7 +13,7 @@ import numpy as np
 from calibration.focus import FocusGauge, focus_warning, is_softer
 from calibration.icc_export import icc_bytes
 from calibration.linear_rgb import Source, check_dpi, open_source
-from calibration.profile import Profile
+from calibration.profile import Profile, load_profile
 from rig.colorimetry import D50_XYZ, lab_to_xyz, xyz_to_lab
 from rig.errors import InputError
 from rig.formats.atomic import refuse_to_replace_inputs
@@ -57,16 +57,16 @@ class Digitized:
 
 
 def digitize(
-    path: Path,
-    profile: Profile,
-    output: Path,
+    path: Path | str,
+    profile: Profile | Path | str,
+    output: Path | str,
     *,
-    flat: Path | FlatField | None = None,
+    flat: Path | str | FlatField | None = None,
     merge: MergeOptions | None = None,
     bits: int = 32,
     illuminant: str = "D50",
-    spectral: Path | None = None,
-    linear: Path | None = None,
+    spectral: Path | str | None = None,
+    linear: Path | str | None = None,
     dpi: float | None = None,
     progress: Progress = no_progress,
     spectral_step_nm: float | None = None,
@@ -78,8 +78,10 @@ def digitize(
     `spectral_step_nm` spaces the cube's wavelengths, and `announce` is told its size before it is written.
     Raises `InputError`, with nothing written, if the input is unusable or the disk lacks the room.
     """
+    path, flat = Path(path), Path(flat) if isinstance(flat, str) else flat
+    profile = profile if isinstance(profile, Profile) else load_profile(profile)
     outputs = [Path(each) for each in (output, spectral, linear) if each is not None]
-    _check_request(Path(path), profile, outputs, bits=bits, dpi=dpi, linear=linear is not None)
+    _check_request(path, profile, outputs, bits=bits, dpi=dpi, linear=linear is not None)
     if spectral is None and spectral_step_nm is not None:
         raise InputError("--spectral-step has no use without --spectral")
     wavelengths_nm = _cube_wavelengths(profile, spectral_step_nm) if spectral else np.empty(0)

@@ -7,6 +7,8 @@ with Y = 1 for a perfect diffuser. float32 input stays float32; anything else is
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rig.data_range import on_1
+
 D50_XYZ = np.array([0.96422, 1.0, 0.82521])
 D65_XYZ = np.array([0.95047, 1.0, 1.08883])
 
@@ -62,9 +64,12 @@ def lab_to_xyz(lab: ArrayLike, white: ArrayLike = D50_XYZ) -> np.ndarray:
     return np.where(f > _KNEE, f * f * f, 3 * _KNEE**2 * (f - 4 / 29)) * np.asarray(white, f.dtype)
 
 
-def srgb_to_lab(encoded: ArrayLike) -> np.ndarray:
-    """Encoded sRGB on 0-1 to Lab."""
-    linear = decode_srgb(encoded)
+def srgb_to_lab(encoded: ArrayLike, *, data_range: float | None = None) -> np.ndarray:
+    """Encoded sRGB on 0-1 to Lab.
+
+    White is `data_range`. Without it, 1 is assumed, and values far above that give a `ScaleWarning`.
+    """
+    linear = decode_srgb(on_1(data_range, _floats(encoded)))
     return xyz_to_lab(linear @ SRGB_TO_XYZ.T.astype(linear.dtype))
 
 

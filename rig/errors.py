@@ -44,3 +44,15 @@ class blame:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, PrintrigError) and error.source is None:
             error.source = self.source
+
+
+class PrintrigWarning(UserWarning):
+    """A doubt that has no result to travel with, and so is given as a Python warning."""
+
+
+class ScaleWarning(PrintrigWarning):
+    """An array came without `data_range`, and its values are not on the scale that is assumed."""
+
+
+class PluginWarning(PrintrigWarning):
+    """Another package's plug-in is broken, and the work goes on without it."""

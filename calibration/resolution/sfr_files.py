@@ -59,7 +59,8 @@ class Resolution:
         }
         return {**self.figures, **rest}
 
-    def write_curves(self, path: Path) -> None:
+    def write_curves(self, path: Path | str) -> None:
+        path = Path(path)
         rows = (
             (number, edge.direction, round(frequency, 6), round(response, 6))
             for number, edge in enumerate(self.edges, 1)
@@ -79,13 +80,14 @@ class _Linear:
 
 
 def measure_resolution(
-    path: Path, *, regions: Sequence[Region] = (), gamma: float | None = None, fit_order: int = 5
+    path: Path | str, *, regions: Sequence[Region] = (), gamma: float | None = None, fit_order: int = 5
 ) -> Resolution:
     """The edges in `regions`, in the pixels of the image as displayed, or else all that can be found.
 
     An image is made linear by its profile, or by raising its numbers to `gamma`. With neither, a gamma
     that the file states is used, or else the numbers as they are, with a warning.
     """
+    path = Path(path)
     if gamma is not None and not 0.1 <= gamma <= 10:
         raise InputError(f"gamma must be from 0.1 to 10, not {gamma:g}")
     with blame(path):

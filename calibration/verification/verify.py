@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibration.accuracy import Accuracy, spectral_rmse
-from calibration.charts.layout import Chart
+from calibration.charts.layout import Chart, load_chart
 from calibration.focus import edge_blur_px, focus_warning
 from calibration.linear_rgb import open_source
-from calibration.profile import Profile
+from calibration.profile import Profile, load_profile
 from calibration.training_patches import ChartColours, PatchSet, read_patch_table, with_origin
 from calibration.verification.measures import (
     LABELS,
@@ -25,6 +25,7 @@ from calibration.verification.measures import (
 from calibration.verification.standards import Standard, Verdict, builtin_standards, judge
 from rig.colorimetry import delta_e00
 from rig.errors import InputError, blame
+from rig.formats.files import optional_path
 from rig.radiance.bracket import MergeOptions
 from rig.radiance.flat import FlatField
 
@@ -79,8 +80,12 @@ class Verification:
         }
 
 
-def verify_patches(profile: Profile, path: Path, *, reference: Path | None = None) -> Verification:
+def verify_patches(
+    profile: Profile | Path | str, path: Path | str, *, reference: Path | str | None = None
+) -> Verification:
     """From a table of the device's values. For a camera's profile they must be linear, with white at 1."""
+    path, reference = Path(path), optional_path(reference)
+    profile = profile if isinstance(profile, Profile) else load_profile(profile)
     patches = read_patch_table(path, reference)
     if profile.device.capture is None:
         return _compare(profile, replace(patches, rgb=profile.device.linear(patches.rgb)))
@@ -89,19 +94,23 @@ def verify_patches(profile: Profile, path: Path, *, reference: Path | None = Non
 
 
 def verify_chart(
-    profile: Profile,
-    path: Path,
-    chart: Chart,
+    profile: Profile | Path | str,
+    path: Path | str,
+    chart: Chart | Path | str,
     *,
-    reference: Path | None = None,
+    reference: Path | str | None = None,
     corners: ArrayLike | None = None,
-    flat: Path | FlatField | None = None,
+    flat: Path | str | FlatField | None = None,
     merge: MergeOptions | None = None,
-    white: Path | None = None,
-    edge: Path | None = None,
+    white: Path | str | None = None,
+    edge: Path | str | None = None,
     dpi: float | None = None,
 ) -> Verification:
     """From a bracket or a scan of a chart. An even `white` and a slanted `edge` add their checks."""
+    path, reference, white = Path(path), optional_path(reference), optional_path(white)
+    flat = Path(flat) if isinstance(flat, str) else flat
+    profile = profile if isinstance(profile, Profile) else load_profile(profile)
+    chart = chart if isinstance(chart, Chart) else load_chart(str(chart))
     colours = ChartColours.read(chart, reference)
     source = open_source(path, profile, flat=flat, merge=merge, dpi=dpi)
     image, turns = source.whole(), source.capture.quarter_turns if source.capture else 0

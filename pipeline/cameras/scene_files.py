@@ -31,8 +31,9 @@ class SceneFiles:
         return cls(Path(reference).stem, str(reference), dict(zip(names, paths, strict=True)))
 
 
-def find_scenes(folder: Path) -> list[SceneFiles]:
+def find_scenes(folder: Path | str) -> list[SceneFiles]:
     """A subfolder for each scene, holding `reference.*` and one picture for each camera, named after it."""
+    folder = Path(folder)
     advice = "Give each scene a subfolder with reference.jpg (or any picture or RAW) and CAMERA.jpg files."
     if not folder.is_dir():
         raise InputError("is not a folder", source=folder, advice=advice)

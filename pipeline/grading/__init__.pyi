@@ -7,3 +7,4 @@ from .models.model import GradingModel as GradingModel
 from .models.model import load_model as load_model
 from .nightly.history import read_grades as read_grades
 from .results import Evaluation as Evaluation
+from .single_prints import Assessment as Assessment

@@ -245,7 +245,8 @@ class Evaluation:
     def as_json(self) -> dict[str, Any]:
         return {"format": FORMAT, "version": VERSION} | asdict(self)
 
-    def write_tables(self, folder: Path) -> None:
+    def write_tables(self, folder: Path | str) -> None:
+        folder = Path(folder)
         write_text(folder / JSON_NAME, self._json_text())
         header = ["paper", "rank", "grade", "low", "high", "word", "tied_with_ranks", "pictures", "sheets"]
         ranks = {paper.paper: paper.rank for paper in self.papers}

@@ -1,3 +1,19 @@
+from .array_attributes import color_contrast as color_contrast
+from .array_attributes import graininess as graininess
+from .array_attributes import print_acutance as print_acutance
+from .array_attributes import print_banding as print_banding
+from .array_attributes import print_chroma as print_chroma
+from .array_attributes import print_color_grain as print_color_grain
+from .array_attributes import print_dmax as print_dmax
+from .array_attributes import print_grain as print_grain
+from .array_attributes import print_misregistration as print_misregistration
+from .array_attributes import print_mottle as print_mottle
+from .array_attributes import print_mtf50 as print_mtf50
+from .array_attributes import print_specks as print_specks
+from .array_attributes import print_tint as print_tint
+from .array_attributes import print_tone as print_tone
+from .array_attributes import print_white as print_white
+from .array_attributes import sharpness as sharpness
 from .features import write_features as write_features
 from .measuring import Measurement as Measurement
 from .measuring import measure as measure
@@ -5,5 +21,6 @@ from .metric import Metric as Metric
 from .metric import Score as Score
 from .original import Original as Original
 from .original import load_original as load_original
+from .pair import Pair as Pair
 from .registry import all_metrics as all_metrics
 from .settings import Settings as Settings

@@ -25,6 +25,9 @@ class Score:
     """Curves, parts and uncertainties, as values that JSON can hold."""
     warnings: list[str] = field(default_factory=list)
 
+    def __float__(self) -> float:
+        return float(self.value)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Metric:

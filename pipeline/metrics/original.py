@@ -59,6 +59,12 @@ class Original:
             self.shape, self.warnings = (source.rows, source.columns), []
             self.width_mm = self.settings.width_mm or source.width_mm
 
+    def with_settings(self, settings: Settings) -> "Original":
+        """This original under other settings. It is prepared once for each, however often it is asked for."""
+        if settings == self.settings:
+            return self
+        return self.memo(("settings", repr(settings)), lambda: Original(self._source, settings))
+
     @property
     def picture(self) -> Picture:
         if not isinstance(self._source, Picture):

@@ -169,7 +169,7 @@ class Reader:
         if not before:
             return None
         read = xyz_to_lab(readings_to_xyz(self._conductor, [before, fresh]))
-        seen = srgb_to_lab(encode_srgb(self._camera_rgb(chart)[patch - 1 : patch + 1]))
+        seen = srgb_to_lab(encode_srgb(self._camera_rgb(chart)[patch - 1 : patch + 1]), data_range=1)
         if delta_e00(*read) < _SAME_READING_DELTA_E and delta_e00(*seen) > _OTHER_PATCH_DELTA_E:
             return f"the reading is that of {chart.chart.names[patch - 1]}: the radiometer has not moved on"
         return None

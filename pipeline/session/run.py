@@ -16,6 +16,7 @@ from pipeline.session.station import Station
 from rig.capture.commands import find_program
 from rig.capture.journal import Entry, Journal, open_journal
 from rig.errors import InputError
+from rig.formats.files import optional_path
 from rig.formats.stored import Provenance
 from rig.formats.text import read_text
 from rig.progress import Progress, no_progress
@@ -38,24 +39,25 @@ class SessionResult:
 
 
 def run_session(
-    plan: Path,
-    folder: Path,
+    plan: Path | str,
+    folder: Path | str,
     *,
     operator: Operator | None = None,
-    card: Path | None = None,
+    card: Path | str | None = None,
     retake: Sequence[str] = (),
     progress: Progress = no_progress,
     on_warning: Callable[[str], None] = lambda message: None,
 ) -> SessionResult:
     """Without an `operator` nothing is asked. `retake` names captured steps to do again, and may hold `*`."""
+    plan, folder, card = Path(plan), Path(folder), optional_path(card)
     job = load_job(plan)
     for role, command in (("feeder", job.rig.feeder), ("stage", job.rig.stage)):
         if command:
             find_program(role, command, job.rig_path.parent)
     provenance = Provenance.of(dict.fromkeys([job.path, job.rig_path]))
     with (
-        closing(Station(job.rig, job.rig_path, job, Path(folder))) as station,
-        open_journal(Path(folder), provenance) as journal,
+        closing(Station(job.rig, job.rig_path, job, folder)) as station,
+        open_journal(folder, provenance) as journal,
     ):
         conductor = Conductor(job, journal, station, operator, progress, on_warning)
         if not (operator or job.rig.simulator):

@@ -68,8 +68,8 @@ class TetheredCamera(Camera):
         self._disconnect()
         self._on_close.close()
 
-    def capture(self, exposure_s: float, stem: Path) -> Shot:
-        return self._persist(lambda: self._capture(exposure_s, stem))
+    def capture(self, exposure_s: float, stem: Path | str) -> Shot:
+        return self._persist(lambda: self._capture(exposure_s, Path(stem)))
 
     def _use_c_locale(self) -> None:
         """libgphoto2 translates its choices, and prints numbers, by the process's locale."""

@@ -156,9 +156,10 @@ class Journal:
         return None
 
 
-def read_journal(folder: Path) -> Journal:
+def read_journal(folder: Path | str) -> Journal:
     """For reading only. It takes no lock, so it works while a session runs."""
-    if not (Path(folder) / JOURNAL_NAME).is_file():
+    folder = Path(folder)
+    if not (folder / JOURNAL_NAME).is_file():
         raise InputError(f"is not a session: it has no {JOURNAL_NAME}", source=folder)
     return Journal(folder)
 

@@ -85,3 +85,7 @@ def builtin_config(*parts: str) -> Path:
     package = Path(__file__).resolve().parents[1]
     installed = package / "builtin_configs"
     return (installed if installed.is_dir() else package.parent / "configs").joinpath(*parts)
+
+
+def optional_path(path: Path | str | None) -> Path | None:
+    return None if path is None else Path(path)

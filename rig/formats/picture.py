@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from rig.colorimetry import SRGB_TO_XYZ, decode_srgb, lab_to_srgb, xyz_to_lab
+from rig.data_range import on_1
 from rig.errors import InputError
 from rig.formats.icc import device_to_lab
 from rig.parallel import map_bands
@@ -82,13 +83,22 @@ class Picture:
         return cls(_checked(np.asarray(lab, np.float32), (3,)), "lab", dpi=dpi)
 
     @classmethod
-    def from_srgb(cls, encoded: np.ndarray, dpi: float | None = None) -> "Picture":
-        """From grey or RGB values: uint8, uint16, or floats on 0-1."""
+    def from_srgb(
+        cls, encoded: np.ndarray, dpi: float | None = None, *, data_range: float | None = None
+    ) -> "Picture":
+        """From encoded grey or RGB values: uint8, uint16, floats on 0-1, or any with white at `data_range`.
+
+        Without `data_range`, floats far above 1 give a `ScaleWarning`, and are taken as on 0-255 if they fit.
+        Raises InputError for another shape or type, and for values that are not finite.
+        """
         encoded = np.atleast_3d(encoded)
-        if encoded.dtype.kind == "f":
-            encoded = encoded.astype(np.float32, copy=False)
+        if encoded.dtype.kind == "f" or data_range is not None:
+            encoded = on_1(data_range, encoded, may_guess=True).astype(np.float32, copy=False)
         elif encoded.dtype not in (np.uint8, np.uint16):
-            raise InputError(f"sRGB values must be uint8, uint16 or floats on 0-1, not {encoded.dtype}")
+            raise InputError(
+                f"sRGB values must be uint8, uint16 or floats on 0-1, not {encoded.dtype}",
+                advice="Or give the value of white as data_range.",
+            )
         return cls(_checked(encoded, (1, 3)), "grey" if encoded.shape[2] == 1 else "rgb", dpi=dpi)
 
     @property
@@ -179,6 +189,11 @@ class Picture:
             lab[..., 0] = xyz_to_lab(np.repeat(linear, 3, axis=2), np.ones(3))[..., 0]
             return lab
         return xyz_to_lab(cv2.transform(linear, SRGB_TO_XYZ))
+
+
+def as_picture(image: Picture | np.ndarray, data_range: float | None = None) -> Picture:
+    """A picture as it is, or an array as `Picture.from_srgb` takes it."""
+    return image if isinstance(image, Picture) else Picture.from_srgb(image, data_range=data_range)
 
 
 @cache

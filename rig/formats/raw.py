@@ -93,7 +93,8 @@ class RawFrame:
     info: FrameInfo
 
 
-def read_raw(path: Path) -> RawFrame:
+def read_raw(path: Path | str) -> RawFrame:
+    path = Path(path)
     return decode_raw(read_bytes(path, MAX_RAW_BYTES), path)
 
 

@@ -120,7 +120,7 @@ def _grey_world(bracket: Bracket) -> np.ndarray:
 
 
 def develop(
-    path: Path,
+    path: Path | str,
     *,
     options: MergeOptions | None = None,
     flat: FlatField | None = None,
@@ -131,6 +131,7 @@ def develop(
 
     `aberration`, from a profile or from `measure_aberration`, is removed.
     """
+    path = Path(path)
     with blame(path):
         bracket = open_bracket(path, options=options, shutter=shutter or (flat.shutter if flat else None))
         return develop_bracket(bracket, flat=flat, aberration=aberration)
@@ -153,9 +154,10 @@ def measure_aberration(
 
 
 def measure_flat(
-    path: Path, *, options: MergeOptions | None = None, shutter: ShutterTable | None = None
+    path: Path | str, *, options: MergeOptions | None = None, shutter: ShutterTable | None = None
 ) -> FlatField:
     """The flat field of a bracket of an even white that fills the frame."""
+    path = Path(path)
     bracket = open_bracket(path, options=options, shutter=shutter)
     cells, clipped_share = _cell_means(bracket)
     with blame(path):

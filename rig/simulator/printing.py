@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from rig.data_range import on_1
 from rig.errors import InputError
 from rig.simulator import blemishes, halftone
 
@@ -145,11 +146,14 @@ def print_sheet(
     margin_mm: float = 4.0,
     seed: int = 0,
     halftone_lpi: float = 0.0,
+    data_range: float | None = None,
 ) -> Sheet:
     """Prints an encoded sRGB picture on 0-1. The seed is the sheet's own grain, mottle and specks.
 
     With `halftone_lpi`, the inks are dots on screens of that many lines an inch, and else continuous dyes.
+    White is `data_range`. Without it, 1 is assumed, and values far above that give a `ScaleWarning`.
     """
+    srgb = on_1(data_range, srgb)
     if srgb.ndim != 3 or srgb.shape[2] != 3 or width_mm <= 0:
         raise InputError("a print needs an RGB picture and a positive width")
     lines_per_mm = halftone_lpi / 25.4

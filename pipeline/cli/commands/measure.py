@@ -101,13 +101,11 @@ def measure(
     ] = None,
 ) -> None:
     """Find the print in each test image, and measure it against its original."""
-    from pipeline.metrics.original import load_original
-    from pipeline.metrics.registry import PRINT_ATTRIBUTES, find_metrics
+    from pipeline.grading.single_prints import metric_names, model_for_prints, prepare_original
     from pipeline.metrics.settings import Settings
 
-    grading = None if model is None else _load_model(model, len(tests))
-    named = [name for names in metric or [] for name in names.split(",") if name.strip()]
-    wanted = find_metrics([*(grading.attributes if grading else ()), *named] or PRINT_ATTRIBUTES)
+    grading = None if model is None else model_for_prints(model, len(tests))
+    names = metric_names(metric or (), grading)
     settings = Settings(
         aligned=aligned,
         channel=channel,
@@ -116,17 +114,13 @@ def measure(
         pixels_per_degree=ppd,
         descreen_mm=descreen_mm,
         transform=transform,
-        options=_under(parse_assignments(assignments), grading),
+        options=parse_assignments(assignments),
     )
     if maps is not None and maps.is_file():
         raise InputError("is a file, and --maps needs a folder", source=maps)
-    prepared = load_original(original, settings)
-    with blame(original):
-        for each in wanted:
-            prepared.check(each)
+    prepared = prepare_original(original, settings, names, grading)
     warn(*(f"{original}: {text}" for text in prepared.warnings))
 
-    names = [each.name for each in wanted]
     results = [
         _measure_one(prepared, test, names, None if maps is None else maps / stem)
         for test, stem in zip(tests, _distinct_stems(tests), strict=True)
@@ -144,30 +138,6 @@ def measure(
         raise typer.Exit(InputError.exit_status)
     if any("error" in result or result["failures"] for result in results):
         raise typer.Exit(ITEM_FAILED)
-
-
-def _load_model(name: str, tests: int) -> "GradingModel":
-    from pipeline.grading.models.model import load_model, model_path, with_registry_names
-
-    path = model_path(name)
-    model = with_registry_names(load_model(path), path)
-    if model.kind == "index" and tests < 2:
-        raise InputError(
-            f"the model {name!r} only compares prints with each other, and there is one",
-            advice="Give several, or use --model print-quality.",
-        )
-    return model
-
-
-def _under(options: dict[str, Any], model: "GradingModel | None") -> dict[str, Any]:
-    """The model's options for its metrics, under the user's."""
-    from pipeline.metrics.registry import find_metric
-
-    merged: dict[str, Any] = {}
-    for layer in (model.options if model else {}, options):
-        for name, given in layer.items():
-            merged.setdefault(find_metric(name).name, {}).update(given)
-    return merged
 
 
 def _add_grades(results: list[dict[str, Any]], model: "GradingModel") -> None:

@@ -124,7 +124,8 @@ class GradingModel(Config):
         step = (grade - self.worst) * (len(self.words) - 1) / (self.best - self.worst)
         return self.words[min(max(math.floor(step + 0.5), 0), len(self.words) - 1)]
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path | str) -> None:
+        path = Path(path)
         document = {"format": FORMAT, "version": VERSION if self.curves else _VERSION_WITHOUT_CURVES}
         document |= self.model_dump(mode="json", exclude_defaults=True, exclude={"version"})
         if self.provenance:

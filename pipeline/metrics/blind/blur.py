@@ -7,6 +7,7 @@ from pipeline.metrics.array_checks import checked
 from pipeline.metrics.blind.edge_widths import canny_edges, edge_widths, sobel_edges
 from pipeline.metrics.metric import Score
 from rig.blocks import cut_blocks
+from rig.data_range import on_255
 from rig.errors import InputError
 
 _BLOCK = 64
@@ -17,8 +18,13 @@ _FAINT_WIDTH_PX, _CLEAR_WIDTH_PX = 5, 3
 _NO_EDGES = "the image has no upright edges whose width could be measured"
 
 
-def marziliano(image: np.ndarray) -> Score:
-    """The mean width of edges, in pixels (Marziliano et al. 2004). The map is the mean of each block."""
+def marziliano(image: np.ndarray, *, data_range: float | None = None) -> Score:
+    """The mean width of edges, in pixels (Marziliano et al. 2004). The map is the mean of each block.
+
+    The value does not depend on the scale, so `data_range`, the value of white, may be left out.
+    Raises InputError if the image is not grey and finite, is under 16 pixels a side, or has no edges.
+    """
+    [image] = on_255(255 if data_range is None else data_range, image)
     image = checked(image, least_side=16)
     widths = edge_widths(image, sobel_edges(image))
     count = int(np.count_nonzero(widths))
@@ -29,8 +35,14 @@ def marziliano(image: np.ndarray) -> Score:
     return Score(float(widths.sum() / count), local, {"edge_pixels": count})
 
 
-def jnb(image: np.ndarray) -> Score:
-    """Sharpness from just noticeable blur (Ferzli and Karam 2009). The map is each block's blur."""
+def jnb(image: np.ndarray, *, data_range: float | None = None) -> Score:
+    """Sharpness from just noticeable blur (Ferzli and Karam 2009). The map is each block's blur.
+
+    The value has no unit, and higher is sharper.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, is under 64 pixels a side, or has no edges.
+    """
+    [image] = on_255(data_range, image)
     blocks = cut_blocks(checked(image, least_side=_BLOCK), _BLOCK)
     blur = np.zeros(blocks.shape[:2])
     for index in np.ndindex(blur.shape):
@@ -46,11 +58,14 @@ def jnb(image: np.ndarray) -> Score:
     )
 
 
-def cpbd(image: np.ndarray) -> Score:
+def cpbd(image: np.ndarray, *, data_range: float | None = None) -> Score:
     """The share of edges whose blur would go unnoticed (Narvekar and Karam 2011).
 
     The map is the share of each block's edges whose blur is noticed.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is under 64 pixels a side.
     """
+    [image] = on_255(data_range, image)
     image = checked(image, least_side=_BLOCK)
     has_edges = cut_blocks(canny_edges(image), _BLOCK).mean(axis=(2, 3), keepdims=True) > _LEAST_EDGE_SHARE
     widths = cut_blocks(edge_widths(image, sobel_edges(image, cutoff=4)), _BLOCK)
@@ -66,8 +81,14 @@ def cpbd(image: np.ndarray) -> Score:
     return Score(float(value), local, {"edge_pixels": count}, warnings)
 
 
-def crete(image: np.ndarray) -> Score:
-    """The share of pixel steps that survives more blurring, along the worse axis (Crete et al. 2007)."""
+def crete(image: np.ndarray, *, data_range: float | None = None) -> Score:
+    """The share of pixel steps that survives more blurring, along the worse axis (Crete et al. 2007).
+
+    The value runs from 0, which is sharp, to 1.
+    The value does not depend on the scale, so `data_range`, the value of white, may be left out.
+    Raises InputError if the image is not grey and finite, is under 3 pixels a side, or is flat.
+    """
+    [image] = on_255(255 if data_range is None else data_range, image)
     image = checked(image, least_side=3)
     shares = []
     for axis, box in enumerate([(1, 9), (9, 1)]):

@@ -46,7 +46,7 @@ METRICS: tuple[Metric, ...] = (
         unit="",
         better="higher",
         citation="Ferzli and Karam (2009)",
-        compute=lambda pair, _: blind.jnb(_grey(pair)),
+        compute=lambda pair, _: blind.jnb(_grey(pair), data_range=255),
     ),
     _entry(
         name="cpbd",
@@ -54,7 +54,7 @@ METRICS: tuple[Metric, ...] = (
         unit="",
         better="higher",
         citation="Narvekar and Karam (2011)",
-        compute=lambda pair, _: blind.cpbd(_grey(pair)),
+        compute=lambda pair, _: blind.cpbd(_grey(pair), data_range=255),
     ),
     _entry(
         name="crete",

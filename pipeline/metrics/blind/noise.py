@@ -10,6 +10,7 @@ from pipeline.metrics.array_checks import check_pixels_per_degree, checked
 from pipeline.metrics.metric import Score
 from pipeline.metrics.vision import opponent_sensitivities
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, lab_to_xyz, xyz_to_lab
+from rig.data_range import on_255
 
 _EQUAL_ENERGY = np.ones(3)
 _XYZ_TO_OPPONENT = np.array([[0, 1, 0], [1, -1, 0], [0, 0.4, -0.4]])
@@ -19,8 +20,13 @@ _LUV_WEIGHTS = (1, 0.852, 0.323)
 _LARGEST_PATCH_PX = 2048
 
 
-def immerkaer(image: np.ndarray) -> Score:
-    """The standard deviation of white noise in a grey image, in its own units (Immerkær 1996)."""
+def immerkaer(image: np.ndarray, *, data_range: float | None = None) -> Score:
+    """The standard deviation of white noise in a grey image, in its own units (Immerkær 1996).
+
+    With `data_range`, the value of white, it is in levels of 255 instead.
+    Raises InputError if the image is not grey and finite, or is under 3 pixels a side.
+    """
+    [image] = on_255(255 if data_range is None else data_range, image)
     second_difference = np.array([1.0, -2.0, 1.0])
     local = cv2.sepFilter2D(checked(image, least_side=3), -1, second_difference, second_difference)[
         1:-1, 1:-1

@@ -41,7 +41,9 @@ def _field_of_view_deg(columns: int, pixels_per_degree: float) -> float:
 
 
 def _psnr(pair: Pair, options: Options) -> Score:
-    return full.psnr(*((picture.rgb for picture in pair.compared) if options["rgb"] else pair.grey))
+    return full.psnr(
+        *((picture.rgb for picture in pair.compared) if options["rgb"] else pair.grey), data_range=255
+    )
 
 
 def _fidelity(pair: Pair) -> Fidelity:
@@ -55,7 +57,7 @@ def _nqm(pair: Pair, options: Options) -> Score:
 
     pixels = _pixels_per_degree(pair)
     angle = pair.grey[0].shape[1] / pixels if pixels else VIEW_ANGLE_DEG
-    return _seen_at(full.nqm(*pair.grey, view_angle_deg=angle), view_angle_deg=angle)
+    return _seen_at(full.nqm(*pair.grey, view_angle_deg=angle, data_range=255), view_angle_deg=angle)
 
 
 def _on_black(picture: Picture) -> np.ndarray:
@@ -72,7 +74,9 @@ def _pdiff(pair: Pair, options: Options) -> Score:
 
     (original, test), pixels = pair.compared, _pixels_per_degree(pair)
     field = _field_of_view_deg(original.shape[1], pixels) if pixels else FIELD_OF_VIEW_DEG
-    score = full.pdiff(_on_black(original), _on_black(test), field_of_view_deg=field, **options)
+    score = full.pdiff(
+        _on_black(original), _on_black(test), field_of_view_deg=field, data_range=255, **options
+    )
     return _seen_at(score, field_of_view_deg=field)
 
 
@@ -159,7 +163,7 @@ METRICS: tuple[Metric, ...] = (
         unit="",
         better="higher",
         citation="Wang, Bovik, Sheikh and Simoncelli (2004)",
-        compute=lambda pair, options: full.ssim(*pair.grey, **options),
+        compute=lambda pair, options: full.ssim(*pair.grey, data_range=255, **options),
         options={"downsample": False},
     ),
     _entry(
@@ -168,7 +172,7 @@ METRICS: tuple[Metric, ...] = (
         unit="",
         better="higher",
         citation="Wang, Simoncelli and Bovik (2003)",
-        compute=lambda pair, _: full.ms_ssim(*pair.grey),
+        compute=lambda pair, _: full.ms_ssim(*pair.grey, data_range=255),
     ),
     _entry(
         name="ifc",
@@ -217,7 +221,7 @@ METRICS: tuple[Metric, ...] = (
         unit="",
         better="higher",
         citation=_FUZZY,
-        compute=lambda pair, _: full.fuzzy_neighbourhood(*pair.grey, measure="union"),
+        compute=lambda pair, _: full.fuzzy_neighbourhood(*pair.grey, measure="union", data_range=255),
     ),
     _fuzzy_combined("distance", "area"),
     _fuzzy_combined("ratio", "union"),

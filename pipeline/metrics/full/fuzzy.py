@@ -12,6 +12,7 @@ from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
 from rig.blocks import block_pixels
+from rig.data_range import on_255
 from rig.errors import InputError
 from rig.parallel import map_bands
 
@@ -50,8 +51,16 @@ def _union(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 _MEASURES: dict[str, Measure] = {"distance": _distance, "ratio": _ratio, "area": _area, "union": _union}
 
 
-def fuzzy_neighbourhood(reference: np.ndarray, test: np.ndarray, *, measure: str = "union") -> Score:
-    """A measure's mean over 8 × 8 blocks of grey images on 0-255, weighted by likeness in homogeneity."""
+def fuzzy_neighbourhood(
+    reference: np.ndarray, test: np.ndarray, *, measure: str = "union", data_range: float | None = None
+) -> Score:
+    """A measure's mean over 8 × 8 blocks of grey images, weighted by likeness in homogeneity.
+
+    The value runs from 0 to 1, which is for equal images.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are under 8 pixels a side.
+    """
+    reference, test = on_255(data_range, reference, test)
     x, y = checked_pair(reference, test, least_side=_BLOCK)
     blocks, _ = _compare(x, y, (0, 255), _named(measure))
     return Score(mean_of(blocks), 1 - blocks)

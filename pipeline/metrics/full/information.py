@@ -13,6 +13,7 @@ import numpy as np
 from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full import sp5
 from pipeline.metrics.metric import Score
+from rig.data_range import on_255
 from rig.errors import InputError
 from rig.parallel import kernel, map_bands
 
@@ -31,13 +32,24 @@ class Fidelity:
     ifc: Score
 
 
-def vif(reference: np.ndarray, test: np.ndarray) -> Score:
-    """Visual information fidelity of grey images on 0-255. The map is the bits lost a pixel."""
+def vif(reference: np.ndarray, test: np.ndarray, *, data_range: float | None = None) -> Score:
+    """Visual information fidelity of grey images. The map is the bits lost a pixel.
+
+    The value is a share, and is 1 for equal images.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are too small for the pyramid.
+    """
+    reference, test = on_255(data_range, reference, test)
     return fidelity(reference, test).vif
 
 
-def ifc(reference: np.ndarray, test: np.ndarray) -> Score:
-    """The information fidelity criterion of grey images on 0-255, in bits a pixel. The map is VIF's."""
+def ifc(reference: np.ndarray, test: np.ndarray, *, data_range: float | None = None) -> Score:
+    """The information fidelity criterion of grey images, in bits a pixel. The map is VIF's.
+
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are too small for the pyramid.
+    """
+    reference, test = on_255(data_range, reference, test)
     return fidelity(reference, test).ifc
 
 

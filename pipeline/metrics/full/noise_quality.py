@@ -10,6 +10,7 @@ from pipeline.metrics.full.pointwise import decibels
 from pipeline.metrics.full.strips import mean_of
 from pipeline.metrics.metric import Score
 from pipeline.metrics.vision import mannos_threshold
+from rig.data_range import on_255
 from rig.errors import InputError
 from rig.parallel import map_bands
 
@@ -21,8 +22,19 @@ _OCTAVES = range(1, 6)
 _SPECTRUM_COLUMNS = 66
 
 
-def nqm(reference: np.ndarray, test: np.ndarray, *, view_angle_deg: float = VIEW_ANGLE_DEG) -> Score:
-    """The signal-to-noise ratio in dB of what is visible in two grey images. The map is the noise power."""
+def nqm(
+    reference: np.ndarray,
+    test: np.ndarray,
+    *,
+    view_angle_deg: float = VIEW_ANGLE_DEG,
+    data_range: float | None = None,
+) -> Score:
+    """The signal-to-noise ratio in dB of what is visible in two grey images. The map is the noise power.
+
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are under 8 pixels a side.
+    """
+    reference, test = on_255(data_range, reference, test)
     x, y = checked_pair(reference, test, least_side=8)
     check_range("the viewing angle in degrees", view_angle_deg, 0.1, 360)
     rows, columns = x.shape

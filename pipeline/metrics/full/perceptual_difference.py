@@ -11,6 +11,7 @@ from pipeline.metrics.full.strips import map_in_strips
 from pipeline.metrics.metric import Score
 from pipeline.metrics.vision import large_field_csf, threshold_cd_m2
 from rig.colorimetry import xyz_to_lab
+from rig.data_range import on_255
 
 FIELD_OF_VIEW_DEG = 45.0
 
@@ -30,12 +31,16 @@ def pdiff(
     field_of_view_deg: float = FIELD_OF_VIEW_DEG,
     color: bool = True,
     swap_red_blue: bool = True,
+    data_range: float | None = None,
 ) -> Score:
-    """The count of pixels that differ visibly, for encoded RGB on 0-255. The map is 1 at each of them.
+    """The count of pixels that differ visibly, for encoded RGB. The map is 1 at each of them.
 
     The program takes its image library's blue-green-red pixels for red-green-blue. `swap_red_blue` does the
     same, so that the counts are the program's. Turn it off for the model as it was meant.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are under 3 pixels a side.
     """
+    reference_rgb, test_rgb = on_255(data_range, reference_rgb, test_rgb)
     reference_rgb, test_rgb = checked_pair(reference_rgb, test_rgb, least_side=3, channels=3)
     check_range("the field of view in degrees", field_of_view_deg, 0.1, 179)
     if swap_red_blue:

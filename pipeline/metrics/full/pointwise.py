@@ -8,6 +8,7 @@ from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.full.strips import map_in_strips, mean_of
 from pipeline.metrics.metric import Score
 from rig import colorimetry
+from rig.data_range import on_255
 
 CEILING_DB = 100.0
 """Stands for the infinite signal-to-noise ratio of identical images."""
@@ -18,8 +19,18 @@ def decibels(signal_power: float, noise_power: float) -> float:
     return min(10 * math.log10(ratio), CEILING_DB)
 
 
-def psnr(reference: np.ndarray, test: np.ndarray) -> Score:
-    """Peak signal-to-noise ratio of grey or RGB images on 0-255, in dB. The map is the squared error."""
+def psnr(reference: np.ndarray, test: np.ndarray, *, data_range: float | None = None) -> Score:
+    """Peak signal-to-noise ratio of grey or RGB images, in dB. The map is the squared error.
+
+    The value is at most 100, and the map is in levels of 255, squared.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape or are not finite.
+
+    >>> grey = np.full((4, 4), 0.5)
+    >>> round(psnr(grey, grey + 0.1, data_range=1).value, 3)
+    20.0
+    """
+    reference, test = on_255(data_range, reference, test)
     channels = 3 if np.ndim(reference) == 3 else None
     errors = map_in_strips(_squared_distance, *checked_pair(reference, test, channels=channels))
     errors /= channels or 1

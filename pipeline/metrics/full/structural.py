@@ -10,6 +10,7 @@ import numpy as np
 
 from pipeline.metrics.array_checks import checked_pair
 from pipeline.metrics.metric import Score
+from rig.data_range import on_255
 from rig.parallel import kernel, map_bands
 
 _BELL = np.exp(-(np.arange(-5, 6) ** 2) / (2 * 1.5**2))
@@ -30,17 +31,33 @@ class _Similarity:
     damage: np.ndarray
 
 
-def uqi(reference: np.ndarray, test: np.ndarray) -> Score:
-    """The universal quality index, in 8 × 8 windows. The map is 1 − Q."""
+def uqi(reference: np.ndarray, test: np.ndarray, *, data_range: float | None = None) -> Score:
+    """The universal quality index, in 8 × 8 windows. The map is 1 − Q.
+
+    The images are grey. The value runs from −1 to 1, which is for equal ones.
+    The value does not depend on the scale, so `data_range`, the value of white, may be left out.
+    Raises InputError if the images differ in shape, are not finite, or are under 8 pixels a side.
+    """
+    reference, test = on_255(255 if data_range is None else data_range, reference, test)
     similarity = _compare(*checked_pair(reference, test, least_side=len(_BOX)), _BOX, (0.0, 0.0))
     return Score(similarity.mean, similarity.damage)
 
 
-def ssim(reference: np.ndarray, test: np.ndarray, *, downsample: bool = False) -> Score:
+def ssim(
+    reference: np.ndarray, test: np.ndarray, *, downsample: bool = False, data_range: float | None = None
+) -> Score:
     """Structural similarity. The map is 1 − SSIM.
 
     `downsample` first brings the shorter side to about 256 pixels, as the authors' release of 2009 does.
+    The images are grey. The value has no unit, and is 1 for equal ones.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are under 11 pixels a side.
+
+    >>> dark = np.full((16, 16), 0.1)
+    >>> round(ssim(dark, 2 * dark, data_range=1).value, 4)  # (0.04 + 0.01²) / (0.05 + 0.01²)
+    0.8004
     """
+    reference, test = on_255(data_range, reference, test)
     x, y = checked_pair(reference, test, least_side=len(_GAUSSIAN))
     if downsample:
         factor = max(1, int(min(x.shape) / 256 + 0.5))
@@ -49,11 +66,15 @@ def ssim(reference: np.ndarray, test: np.ndarray, *, downsample: bool = False) -
     return Score(similarity.mean, similarity.damage)
 
 
-def ms_ssim(reference: np.ndarray, test: np.ndarray) -> Score:
+def ms_ssim(reference: np.ndarray, test: np.ndarray, *, data_range: float | None = None) -> Score:
     """Multi-scale SSIM, as a product. It is 0 if any scale is anticorrelated.
 
     The map is the weighted sum of each scale's 1 − SSIM.
+    The images are grey. The value has no unit, and is 1 for equal ones.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the images differ in shape, are not finite, or are under 176 pixels a side.
     """
+    reference, test = on_255(data_range, reference, test)
     x, y = checked_pair(reference, test, least_side=len(_GAUSSIAN) * 2 ** (len(_SCALE_WEIGHTS) - 1))
     terms, damage = [], np.zeros(x.shape, np.float32)
     for scale, weight in enumerate(_SCALE_WEIGHTS):

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from pipeline.metrics.array_checks import check_range, checked
 from pipeline.metrics.metric import Score
 from pipeline.metrics.statistical.subbands import BORDERS, LEAST_SIDE, inner, rounded, subbands
+from rig.data_range import on_255
 from rig.errors import InputError
 from rig.parallel import map_bands
 
@@ -17,8 +18,13 @@ _FLATTEST_BETA, _PEAKIEST_BETA = 20.0, 0.1
 _LEAST_VARIANCE = 1e-8
 
 
-def d2_features(image: np.ndarray) -> np.ndarray:
-    """For each of twelve bands of a grey image: α, β, standard deviation, kurtosis and skewness."""
+def d2_features(image: np.ndarray, *, data_range: float | None = None) -> np.ndarray:
+    """For each of twelve bands of a grey image: α, β, standard deviation, kurtosis and skewness.
+
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is too small for the pyramid.
+    """
+    [image] = on_255(data_range, image)
     pyramid = subbands(checked(image, least_side=LEAST_SIDE))
     features = []
     for scale, level in enumerate(pyramid):
@@ -34,11 +40,19 @@ def d2_features(image: np.ndarray) -> np.ndarray:
 
 
 def d2(
-    features: np.ndarray, test: np.ndarray, *, exponents: Sequence[float] = (0.25,) * 4, c0: float = 0.01
+    features: np.ndarray,
+    test: np.ndarray,
+    *,
+    exponents: Sequence[float] = (0.25,) * 4,
+    c0: float = 0.01,
+    data_range: float | None = None,
 ) -> Score:
     """Σ ln(1 + divergence^δ1 |Δσ|^δ2 |Δκ|^δ3 |Δs|^δ4 / C0) over the bands.
 
     The details hold each band's four factors, from which the constants can be learned.
+    `test` is grey. The value has no unit, and lower is closer to the original.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is too small for the pyramid.
     """
     if len(exponents) != 4:
         raise InputError(f"d2 takes four exponents, not {len(exponents)}")
@@ -48,7 +62,7 @@ def d2(
     factors = np.array(
         [
             [_divergence(*original[:2], *other[:2]), *np.abs(original[2:] - other[2:])]
-            for original, other in zip(features, d2_features(test), strict=True)
+            for original, other in zip(features, d2_features(test, data_range=data_range), strict=True)
         ]
     )
     value = np.log1p(np.prod(factors ** np.array(exponents), axis=1) / c0).sum()

@@ -17,12 +17,14 @@ if TYPE_CHECKING:
     from rig.formats.picture import Picture
 
 
-def _describe(picture: Picture, features_of: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
+def _describe(picture: Picture, features_of: Callable[..., np.ndarray]) -> dict[str, Any]:
     """In both channels, so that a features file serves whichever is chosen later."""
     from pipeline.metrics.channel import grey_plane
     from pipeline.metrics.settings import CHANNELS
 
-    return {channel: features_of(grey_plane(picture, channel)).tolist() for channel in CHANNELS}
+    return {
+        channel: features_of(grey_plane(picture, channel), data_range=255).tolist() for channel in CHANNELS
+    }
 
 
 def _inputs(
@@ -55,7 +57,7 @@ METRICS: tuple[Metric, ...] = (
             picture, partial(statistical.d1_features, bands=options["bands"])
         ),
         compute=lambda pair, options: statistical.d1(
-            *_inputs(pair, "d1", (options["bands"], 3)), c0=options["c0"]
+            *_inputs(pair, "d1", (options["bands"], 3)), c0=options["c0"], data_range=255
         ),
         options={"bands": 6, "c0": 0.001},
     ),
@@ -64,7 +66,9 @@ METRICS: tuple[Metric, ...] = (
         summary="Change in the statistics of divisively normalised subbands",
         citation="Li and Wang (2009); Nuutinen (2012), eq. 6",
         describe=lambda picture, _: _describe(picture, statistical.d2_features),
-        compute=lambda pair, options: statistical.d2(*_inputs(pair, "d2", (12, 5), positive=2), **options),
+        compute=lambda pair, options: statistical.d2(
+            *_inputs(pair, "d2", (12, 5), positive=2), data_range=255, **options
+        ),
         options={"exponents": (0.25, 0.25, 0.25, 0.25), "c0": 0.01},
     ),
     _entry(
@@ -72,7 +76,7 @@ METRICS: tuple[Metric, ...] = (
         summary="Change in blocking, blur, edge and gradient activity, and the histogram",
         citation="Engelke et al. (2009); Nuutinen (2012), eq. 10",
         describe=lambda picture, _: _describe(picture, statistical.d3_features),
-        compute=lambda pair, options: statistical.d3(*_inputs(pair, "d3", (5,)), **options),
+        compute=lambda pair, options: statistical.d3(*_inputs(pair, "d3", (5,)), data_range=255, **options),
         options={
             "weights": (0.819, 0.413, 0.751, 0.182, 0.385),
             "spans": (10.0, 20.0, 25.0, 100.0, 0.0625),

@@ -8,6 +8,7 @@ from pipeline.metrics.array_checks import check_range, checked
 from pipeline.metrics.blind.edge_widths import canny_edges, edge_widths, sobel_edges
 from pipeline.metrics.metric import Score
 from pipeline.metrics.statistical.subbands import rounded
+from rig.data_range import on_255
 from rig.errors import InputError
 
 FEATURES = ("blocking", "blur", "edge_activity", "gradient_activity", "intensity_masking")
@@ -15,8 +16,13 @@ FEATURES = ("blocking", "blur", "edge_activity", "gradient_activity", "intensity
 _JPEG_BLOCK = 8
 
 
-def d3_features(image: np.ndarray) -> np.ndarray:
-    """The five `FEATURES` of a grey image on 0-255. With no edges, blur is 0."""
+def d3_features(image: np.ndarray, *, data_range: float | None = None) -> np.ndarray:
+    """The five `FEATURES` of a grey image. With no edges, blur is 0.
+
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is under 16 pixels a side.
+    """
+    [image] = on_255(data_range, image)
     image = checked(image, least_side=2 * _JPEG_BLOCK)
     across, down = _neighbour_statistics(image), _neighbour_statistics(image.T)
     border_step, inner_step, sign_changes = np.maximum((across[:3] + down[:3]) / 2, 1e-3)
@@ -36,15 +42,21 @@ def d3(
     weights: Sequence[float] = (0.819, 0.413, 0.751, 0.182, 0.385),
     spans: Sequence[float] = (10.0, 20.0, 25.0, 100.0, 0.0625),
     p: float = 1.0,
+    data_range: float | None = None,
 ) -> Score:
-    """Σ (weight × |change| / span)^p over the features. The details hold each change."""
+    """Σ (weight × |change| / span)^p over the features. The details hold each change.
+
+    `test` is grey. The value has no unit, and lower is closer to the original.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is under 16 pixels a side.
+    """
     if len(weights) != len(FEATURES) or len(spans) != len(FEATURES):
         raise InputError("d3 takes five weights and five spans")
     for weight, span in zip(weights, spans, strict=True):
         check_range("each weight", weight, 0, 1e6)
         check_range("each span", span, 1e-6, 1e6)
     check_range("p", p, 0.1, 10)
-    changes = np.abs(features - d3_features(test))
+    changes = np.abs(features - d3_features(test, data_range=data_range))
     value = np.sum((changes * weights / spans) ** p)
     return Score(float(value), details=dict(zip(FEATURES, changes.tolist(), strict=True)))
 

@@ -9,6 +9,7 @@ from pipeline.metrics.array_checks import check_range, checked
 from pipeline.metrics.metric import Score
 from pipeline.metrics.pyramid import ORIENTATIONS
 from pipeline.metrics.statistical.subbands import BORDERS, LEAST_SIDE, inner, rounded, subbands
+from rig.data_range import on_255
 from rig.errors import InputError
 
 _BINS, _SAMPLES_PER_BIN = 101, 30
@@ -19,8 +20,13 @@ _DISJOINT = 700.0
 """Stands for an infinite divergence: about the logarithm of the largest float."""
 
 
-def d1_features(reference: np.ndarray, *, bands: int = 6) -> np.ndarray:
-    """For each band of a grey image on 0-255: α and β of its generalised Gaussian, and the fit's error."""
+def d1_features(reference: np.ndarray, *, bands: int = 6, data_range: float | None = None) -> np.ndarray:
+    """For each band of a grey image: α and β of its generalised Gaussian, and the fit's error.
+
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is too small for the pyramid.
+    """
+    [reference] = on_255(data_range, reference)
     features = []
     for histogram, bin_width in _histograms(reference, bands):
         fit = minimize(
@@ -31,8 +37,16 @@ def d1_features(reference: np.ndarray, *, bands: int = 6) -> np.ndarray:
     return rounded(features)
 
 
-def d1(features: np.ndarray, test: np.ndarray, *, c0: float = 0.001) -> Score:
-    """log₂(1 + Σ |divergence − the fit's own error| / C0)."""
+def d1(
+    features: np.ndarray, test: np.ndarray, *, c0: float = 0.001, data_range: float | None = None
+) -> Score:
+    """log₂(1 + Σ |divergence − the fit's own error| / C0).
+
+    `test` is grey. The value has no unit, and lower is closer to the original.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not grey and finite, or is too small for the pyramid.
+    """
+    [test] = on_255(data_range, test)
     check_range("c0", c0, 1e-12, 1e12)
     divergences = [
         abs(float(rounded(_divergence(band[:2], histogram, bin_width)) - band[2]))

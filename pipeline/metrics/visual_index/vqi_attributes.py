@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.metrics.array_checks import checked
 from pipeline.metrics.metric import Score
+from rig.data_range import on_255
 
 _LEAST_CHROMA = 48
 _MID_TONES = (0.5, 0.77)
@@ -39,8 +40,14 @@ def hue_difference(original_ab: np.ndarray, printed_ab: np.ndarray) -> np.ndarra
     return np.linalg.norm(original_ab - printed_ab * wanted / np.maximum(printed, 1e-9), axis=-1)
 
 
-def hasler_colorfulness(rgb: np.ndarray) -> Score:
-    """Of encoded sRGB on 0-255: Hasler and Süsstrunk (2003). The details hold their nearest category."""
+def hasler_colorfulness(rgb: np.ndarray, *, data_range: float | None = None) -> Score:
+    """Of encoded sRGB: Hasler and Süsstrunk (2003). The details hold their nearest category.
+
+    The value is in levels of 255: 0 for greys, and above 100 for the most colourful pictures.
+    White is `data_range`. Without it, 255 is assumed, and data that is not on 0-255 gives a `ScaleWarning`.
+    Raises InputError if the image is not rows × columns × 3, or not finite.
+    """
+    [rgb] = on_255(data_range, rgb)
     red, green, blue = np.moveaxis(
         checked(rgb, least_side=1, channels=3).astype(np.float64, copy=False), 2, 0
     )

@@ -44,7 +44,7 @@ def noise(pair: Pair, options: Options) -> Score:
 
 
 def hasler(pair: Pair, options: Options) -> Score:
-    return vqi_attributes.hasler_colorfulness(pair.subject.rgb)
+    return vqi_attributes.hasler_colorfulness(pair.subject.rgb, data_range=255)
 
 
 def describe_colors(picture: Picture, options: Options) -> dict[str, Any]:

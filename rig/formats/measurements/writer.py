@@ -33,8 +33,9 @@ _SUPERSEDED = re.compile(
 )
 
 
-def write_cgats(path: Path, patches: Measurements) -> None:
+def write_cgats(path: Path | str, patches: Measurements) -> None:
     """Writes whatever `patches` holds: RGB on 0-255, Lab for D50 and 2°, and reflectance on 0-1."""
+    path = Path(path)
     fields, values = _columns(patches)
     if not np.isfinite(values).all():
         raise InputError("cannot be written, because some values are not finite numbers", source=path)
