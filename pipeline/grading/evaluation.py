@@ -49,8 +49,9 @@ def evaluate(
     runner = _runner(study, workers, scheduler)
     try:
         evaluation = _run_night(study, out, runner, accept, progress)
-    except InputError as error:
-        run_alert_program(study, out, [f"{study.config.title}: the night could not be graded", str(error)])
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        run_alert_program(study, out, [f"{study.config.title}: the night could not be graded", cause])
         raise
     if not evaluation.is_clean:
         lines = [f"{evaluation.title}: {evaluation.headline}", *evaluation.problems]

@@ -7,22 +7,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pipeline.grading.caveats import caveats, describe_intervals, study_hints
-from pipeline.grading.models.grades import grade_sheets
+from pipeline.grading.models.grades import Grades, grade_columns, grade_sheets
 from pipeline.grading.models.scale import Scale
 from pipeline.grading.nightly import omissions
 from pipeline.grading.nightly.drift import track_drift
 from pipeline.grading.nightly.history import History
 from pipeline.grading.nightly.newest_sheets import Batch, Capture, batches_of, by_paper, in_window
 from pipeline.grading.nightly.refreshing import Measured
-from pipeline.grading.nightly.swaps import swapped_papers
+from pipeline.grading.nightly.swaps import Swap, swapped_papers
 from pipeline.grading.nightly.trends import Trend, follow_papers
 from pipeline.grading.ranking import gather_sheets, grade_captures, rank_papers
 from pipeline.grading.results import Evaluation, Failure, SampleGrade
 from pipeline.grading.study.dates import local_date
 from pipeline.grading.study.exclusion import Exclusions
 from pipeline.grading.study.listing import Listing, SessionRecord, StudySample
-from pipeline.grading.study.study_file import LoadedStudy
+from pipeline.grading.study.study_file import GRADE, LoadedStudy
 from pipeline.grading.verdicts import judge_paper, overtaken_failures
 from rig.errors import InputError
 from rig.formats.stored import Provenance, to_json
@@ -40,6 +42,7 @@ class Night:
     trends: dict[str, Trend]
     lapses: list[StudySample]
     sessions: dict[Path, SessionRecord]
+    swaps: list[Swap]
 
 
 def assess_night(
@@ -66,18 +69,22 @@ def assess_night(
     lapses = omissions.open_lapses(listing.lapses, listed)
     sheets = gather_sheets(study, graded, [*listed, *(lapse.paper for lapse in lapses)])
     grades = grade_sheets(study.model, sheets, frozen)
-    sheet_grades = grade_captures(study, grades, captures + earlier)
+    judged = _grades_for_verdicts(study, newest, frozen) or grades
+    grade_captures(study, judged, captures + earlier)
     papers = rank_papers(study, windowed, sheets, grades)
     measured = by_paper(each for each in captures + earlier if each.values)
     batches = {paper: batches_of(own) for paper, own in measured.items()}
-    trends = follow_papers(study, batches, history.baselines(bases), history.acceptances(), grades)
+    trends = follow_papers(study, batches, history.baselines(bases), history.acceptances(), judged)
+    swaps = list(swapped_papers(trends, study.model.attributes))
     for paper in papers:
         judge_paper(study, paper, newest.get(paper.paper), trends.get(paper.paper), lapses)
 
     inside, latest = set(windowed), {sheet for batch in newest.values() for sheet in batch.sheets}
     samples = [
         _sample_grade(study, capture, result, grade, is_inside=capture in inside, is_newest=capture in latest)
-        for capture, result, grade in zip(captures, results, sheet_grades, strict=False)
+        for capture, result, grade in zip(
+            captures, results, _sheet_grades(study, grades, captures), strict=True
+        )
     ]
     current = [result for result, sample in zip(results, samples, strict=True) if sample.is_current]
     folders = {sample.session for sample in (*lapses, *(result.sample for result in current))}
@@ -85,8 +92,10 @@ def assess_night(
     warnings = [
         *listing.warnings,
         *(text for record in sessions for text in record.warnings),
-        *swapped_papers(trends, study.model.attributes),
+        *map(str, swaps),
         *overtaken_failures(study, trends, history.run),
+        *omissions.covered_prints(newest),
+        *omissions.unmatched_pictures(trends),
         *omissions.doubtful_dates(listed, newest, local_date(provenance.created)),
         *_changes_of_study(study, history, list(listed), accept=accept),
         *_outside_window(study, listed, inside),
@@ -123,7 +132,25 @@ def assess_night(
         window=study.config.window,
         hints=study_hints(study),
     )
-    return Night(study, evaluation, grades.scale, listed, newest, trends, listing.lapses, listing.sessions)
+    return Night(
+        study, evaluation, grades.scale, listed, newest, trends, listing.lapses, listing.sessions, swaps
+    )
+
+
+def _grades_for_verdicts(study: LoadedStudy, newest: dict[str, Batch], frozen: Scale | None) -> Grades | None:
+    """On the newest sheets' own scale, if the window would otherwise set the scale of a specified grade."""
+    is_fixed = study.model.kind == "losses" or frozen is not None or study.config.window == "latest"
+    if is_fixed or not any(GRADE in named for named in study.specifications.values()):
+        return None
+    results = [sheet.result for batch in newest.values() for sheet in batch.sheets if sheet.result]
+    return grade_sheets(study.model, gather_sheets(study, results)) if results else None
+
+
+def _sheet_grades(study: LoadedStudy, grades: Grades, captures: Sequence[Capture]) -> list[float]:
+    columns = {
+        name: np.array([c.values.get(name, np.nan) for c in captures]) for name in study.model.attributes
+    }
+    return grade_columns(study.model, grades.scale, [each.picture for each in captures], columns).tolist()
 
 
 def _earlier(

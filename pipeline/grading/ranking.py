@@ -67,8 +67,8 @@ def _numbering(names: set[str]) -> dict[str, int]:
     }
 
 
-def grade_captures(study: LoadedStudy, grades: Grades, captures: Sequence[Capture]) -> list[float]:
-    """Gives each sheet's grade, and adds it to the sheet's values, less what its picture adds."""
+def grade_captures(study: LoadedStudy, grades: Grades, captures: Sequence[Capture]) -> None:
+    """Adds each sheet's grade to its values, less what its picture adds."""
     model, pictures = study.model, [each.picture for each in captures]
     values = {name: np.array([c.values.get(name, np.nan) for c in captures]) for name in model.attributes}
     stated = {name: np.array([c.uncertainties.get(name, 0.0) for c in captures]) for name in model.attributes}
@@ -88,7 +88,6 @@ def grade_captures(study: LoadedStudy, grades: Grades, captures: Sequence[Captur
             capture.losses = _index_losses(model, grades, capture)
         if not stated.keys().isdisjoint(capture.uncertainties):
             capture.uncertainties[GRADE] = float(uncertainties[place])
-    return found.tolist()
 
 
 def _index_losses(model: GradingModel, grades: Grades, capture: Capture) -> dict[str, float]:

@@ -75,6 +75,8 @@ class Check:
     at_least: bool = False
     since: str | None = None
     """For a failure: the date from which the paper's mean has been past that limit."""
+    failing_picture: str = ""
+    """One whose sheets fail by themselves, although the mean over the pictures would pass."""
 
 
 @dataclass

@@ -10,7 +10,7 @@ from pipeline.grading.results import Check, Estimate, PaperGrade, Verdict
 from pipeline.grading.study.listing import StudySample
 from pipeline.grading.study.study_file import GRADE, LoadedStudy, Specification
 from pipeline.grading.wording import amount, limit_text, noun, number
-from pipeline.statistics.sheet_mean import COVERAGE_FACTOR, sheet_mean
+from pipeline.statistics.sheet_mean import COVERAGE_FACTOR, Reading, sheet_mean
 
 _WORST_FIRST: tuple[Verdict, ...] = ("fail", "uncertain", "pass")
 
@@ -65,17 +65,30 @@ def _check(
     least = -math.inf if limits.min is None else limits.min
     most = math.inf if limits.max is None else limits.max
     low, high = (found.value if end is None else end for end in (found.low, found.high))
+    check = Check(
+        name, "uncertain", found.value, found.low, found.high, limits.min, limits.max, lot, found.at_least
+    )
+    # A lower bound cannot show that a value is too low.
+    readings, floor = readings_of(sheets, name), -math.inf if found.at_least else least
     # Two gross sheets that differ have a very wide interval, and must not escape by it.
-    spans = [(r.value, COVERAGE_FACTOR * (r.uncertainty or 0)) for r in readings_of(sheets, name)]
-    is_over = low > most or all(value - margin > most for value, margin in spans)
-    is_under = high < least or all(value + margin < least for value, margin in spans)
-    verdict: Verdict = "uncertain"
-    if is_over or (is_under and not found.at_least):
-        verdict = "fail"
+    if low > most or high < floor or _are_outside(readings, floor, most):
+        check.verdict = "fail"
     elif least <= low and (math.inf if found.at_least else high) <= most:
-        verdict = "pass"
-    return Check(
-        name, verdict, found.value, found.low, found.high, limits.min, limits.max, lot, found.at_least
+        # The interval has no scatter between pictures in it, so a good one could carry a bad one. Only a
+        # metric that states its uncertainty is made to read alike on all pictures.
+        pictures = defaultdict(list)
+        for reading in (each for each in readings if each.uncertainty is not None):
+            pictures[reading.picture].append(reading)
+        check.failing_picture = next((p for p, own in pictures.items() if _are_outside(own, floor, most)), "")
+        check.verdict = "uncertain" if check.failing_picture else "pass"
+    return check
+
+
+def _are_outside(readings: Sequence[Reading], least: float, most: float) -> bool:
+    """Whether each is beyond the same limit by more than its own uncertainty allows."""
+    spans = [(each.value, COVERAGE_FACTOR * (each.uncertainty or 0)) for each in readings]
+    return all(value - margin > most for value, margin in spans) or all(
+        value + margin < least for value, margin in spans
     )
 
 
@@ -92,6 +105,8 @@ def explain(check: Check, *, with_name: bool = False, with_lot: bool = True) -> 
     bound = f"the {word} of {limit_text(name, limit)}"
     if check.verdict == "fail":
         return f"{stated}, {'below' if check.value < limit else 'above'} {bound}"
+    if check.failing_picture:
+        return f"{stated} on average, but outside its specification on the picture {check.failing_picture!r}"
     if check.at_least or check.low is None or check.high is None:
         return f"{stated}, which cannot be held against {bound}"
     interval = f"{number(check.low, limit)} to {number(check.high, limit)}"

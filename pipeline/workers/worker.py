@@ -93,6 +93,7 @@ def _file_facts(test: Picture) -> dict[str, Any]:
     profile, warnings = test.metadata.get("profile"), test.metadata.get("warnings")
     return {
         "simulated": test.metadata.get("simulated") is True,
+        "soft_focus": test.metadata.get("soft_focus") is True,
         "profile": profile if isinstance(profile, dict) and "delta_e00" in profile else None,
         "warnings": [str(text) for text in warnings] if isinstance(warnings, list) else [],
     }
@@ -126,6 +127,7 @@ def _record(outcome: Outcome, measurement: Measurement, places: list[str]) -> No
     if pair.found is None:
         return
     outcome.facts["residual_px"] = pair.found.residual_px
+    outcome.facts["covered"] = bool(pair.survey and pair.survey.sheet.covers.any())
     windows = {}
     if original.has_pixels:
         windows = original.memo("windows", lambda: choose_windows(original.picture))

@@ -1,6 +1,7 @@
 """Alerts for papers and controls that have moved: past a study's limit, or off their control charts."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from pipeline.grading.nightly.trends import Trend
@@ -40,7 +41,10 @@ def _describe(paper: PaperGrade, trend: Trend) -> None:
 
 
 def _subject(paper: PaperGrade, quantity: str) -> str:
-    return f"the control's {noun(quantity)}" if paper.is_control else f"its {noun(quantity)}"
+    """With its verb, such as "its specks have"."""
+    name = noun(quantity)
+    verb = "have" if re.search(r"[^s]s$", name) else "has"
+    return f"the control's {name} {verb}" if paper.is_control else f"its {name} {verb}"
 
 
 def _past_limits(paper: PaperGrade, trend: Trend | None, study: LoadedStudy) -> Iterator[Alert]:
@@ -51,7 +55,7 @@ def _past_limits(paper: PaperGrade, trend: Trend | None, study: LoadedStudy) -> 
             yield Alert(paper.paper, quantity, None, limit, text, "control")
         elif trend and change is not None and abs(change) > limit:
             text = (
-                f"{_subject(paper, quantity)} has {'risen' if change > 0 else 'fallen'} by "
+                f"{_subject(paper, quantity)} {'risen' if change > 0 else 'fallen'} by "
                 f"{amount(quantity, abs(change), limit)} since its baseline, "
                 f"and the limit is {limit_text(quantity, limit)}"
             )
@@ -72,7 +76,7 @@ def _off_charts(paper: PaperGrade, trend: Trend | None) -> Iterator[Alert]:
                 else "and has stayed away for longer than its own scatter explains"
             )
             text = (
-                f"{_subject(paper, name)} has {'risen' if side > 0 else 'fallen'} "
+                f"{_subject(paper, name)} {'risen' if side > 0 else 'fallen'} "
                 f"from a usual {number(centre, value)} to {amount(name, value, centre, limit)}, {how}"
             )
             since = trend.since(chart.signal == side)

@@ -36,6 +36,11 @@ class Capture:
     def moment(self) -> tuple[str, int]:
         return self.date, self.sequence
 
+    @property
+    def is_covered(self) -> bool:
+        """Whether a part of the picture was left out, as covered or missing."""
+        return bool(self.result and self.result.facts.get("covered"))
+
     def is_lower_bound(self, name: str) -> bool:
         return bool(self.result and self.result.details.get(name, {}).get("at_least"))
 

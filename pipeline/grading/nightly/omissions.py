@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from pipeline.grading.nightly.newest_sheets import Batch, Capture
+from pipeline.grading.nightly.trends import Trend
 from pipeline.grading.results import Alert
 from pipeline.grading.study.dates import day_number
 from pipeline.grading.study.listing import StudySample
@@ -43,7 +44,10 @@ def open_lapses(lapses: Sequence[StudySample], listed: Mapping[str, Sequence[Cap
         for lapse in lapses
         if not any(
             each.date > lapse.date
-            or (each.picture == lapse.picture and each.moment > (lapse.date, lapse.sequence))
+            or (
+                (each.picture, each.lot) == (lapse.picture, lapse.lot)
+                and each.moment > (lapse.date, lapse.sequence)
+            )
             for each in listed.get(lapse.paper, ())
             if each.is_dated
         )
@@ -63,9 +67,7 @@ def missing_sheets(study: LoadedStudy, lapses: Sequence[StudySample]) -> Iterato
 def marked_sheets(study: LoadedStudy, paper: str, sheets: Sequence[Capture]) -> Iterator[Alert]:
     if marked := [each.result.sample for each in sheets if each.result and each.result.sample.marks]:
         causes = _causes(study, [(each, mark) for each in marked for mark in each.marks])
-        text = (
-            f"the session doubted {len(marked)} of its newest sheets, so their values may be wrong. {causes}"
-        )
+        text = f"there is doubt about {len(marked)} of its newest sheets, whose values may be wrong. {causes}"
         yield Alert(paper, "sheets", None, 0, text, "marked", marked[0].date or None)
 
 
@@ -75,6 +77,28 @@ def _causes(study: LoadedStudy, causes: Sequence[tuple[StudySample, str]]) -> st
         for each, cause in causes[:_MOST_CAUSES]
     ]
     return ". ".join(texts + [f"And {len(causes) - len(texts)} more"] * (len(causes) > len(texts)))
+
+
+def covered_prints(newest: Mapping[str, Batch]) -> Iterator[str]:
+    """A warning, since a blot or a gap in the ink cannot be told from a label that lies on the sheet."""
+    if files := [each.file for batch in newest.values() for each in batch.sheets if each.is_covered]:
+        yield (
+            f"a part of the picture is covered or missing in {list_some(files)}, and the grade leaves it "
+            "out. Look at the sheet: that part may be a blot, or unprinted"
+        )
+
+
+def unmatched_pictures(trends: Mapping[str, Trend]) -> Iterator[str]:
+    """A warning, since each picture has its own baseline, and its first sheets can show no change."""
+    papers = []
+    for paper, trend in trends.items():
+        newest = trend.batches[-1]
+        pictures = {each.picture for each in newest.sheets}
+        earlier = [batch for batch in reversed(trend.batches) if batch.date < newest.date]
+        if earlier and not any(each.picture in pictures for batch in earlier for each in batch.sheets):
+            papers.append(paper)
+    if papers:
+        yield f"the newest sheets of {list_some(papers)} show only new pictures, so drift cannot be seen"
 
 
 def doubtful_dates(

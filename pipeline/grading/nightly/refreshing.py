@@ -10,7 +10,7 @@ from typing import Any
 
 from pipeline.grading.nightly.cache import Cache
 from pipeline.grading.study.dates import day_number
-from pipeline.grading.study.listing import StudySample
+from pipeline.grading.study.listing import SOFT_FOCUS, StudySample
 from pipeline.grading.study.study_file import FILE_OPTIONS, LoadedStudy
 from pipeline.metrics.registry import find_metric
 from pipeline.workers.task import Outcome, Runner, Task
@@ -198,6 +198,8 @@ def _fill_in(
             (warnings if name in result.declined else result.asides).append(f"no {name}: {cause}")
     else:
         result.failures |= refusals
+    if result.facts.get("soft_focus") and SOFT_FOCUS not in result.sample.marks:
+        result.sample = replace(result.sample, marks=(*result.sample.marks, SOFT_FOCUS))
     if result.sample.recorded_sha256 not in ("", result.hashes["test"]):
         warnings.append("is not the file that its session wrote")
     result.warnings = list(dict.fromkeys(warnings + result.facts.get("warnings", [])))

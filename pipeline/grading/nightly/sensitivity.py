@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,25 @@ PRIOR_FREEDOM = 6
 """The weight of a first guess at the scatter, in nights."""
 
 LEAST_UNCERTAINTIES = 2
-"""A change within so many of a night's standard uncertainties never signals. So one speck does not."""
+"""A change within so many of a night's standard uncertainties does not signal. So one speck does not."""
+
+# A lone fault, such as one streak, states an uncertainty about as large as itself, and must not hide in that.
+_MOST_HIDDEN_POINTS = 5
 
 # Specks and banding are 0 on a good paper every night, so limits from scatter alone would have no width.
 _LEAST_SHARE_OF_SCALE, _LEAST_SHARE_OF_LEVEL = 0.01, 0.02
 _LEAST_PRIOR_POINTS = 0.2
 _SEARCH_STEPS = np.geomspace(1e-4, 10, 300)
+
+
+class Sensitivity(NamedTuple):
+    """The fields of `ChartSettings` for one chart, and the most that a night's uncertainty excuses."""
+
+    least_rise: float
+    least_fall: float
+    prior_deviation: float
+    prior_freedom: float
+    most_excused: float
 
 
 def chart_settings(
@@ -30,25 +44,28 @@ def chart_settings(
     first_sheets: Sequence[Reading],
     *,
     is_control: bool,
-) -> tuple[float, float, float, float]:
-    """The fields of `ChartSettings` for one attribute of a paper whose baseline is `level`."""
+) -> Sensitivity:
+    """For one attribute of a paper whose baseline is `level`."""
     *_, variance, freedom = scatter_of(first_sheets)
     prior = math.sqrt(variance)
     point = _LEAST_SHARE_OF_SCALE * abs(model.best - model.worst)
     if name in model.curves:
-        (rise, further_rise), (fall, further_fall) = (
-            _costing(model.curves[name], level, sign, [point, 2 * point]) for sign in (1, -1)
+        points = [point, 2 * point, _MOST_HIDDEN_POINTS * point]
+        (rise, further_rise, far_rise), (fall, further_fall, far_fall) = (
+            _costing(model.curves[name], level, sign, points) for sign in (1, -1)
         )
+        excused = min(far_rise, far_fall)
         step = further_rise - rise if rise < fall else further_fall - fall
         prior, freedom = max(prior, _LEAST_PRIOR_POINTS * step if math.isfinite(step) else 0), PRIOR_FREEDOM
     else:
         steepest = max((abs(each[name]) for each in slopes.values()), default=0)
         least = max(point / steepest if steepest else math.inf, _LEAST_SHARE_OF_LEVEL * abs(level))
+        excused = _MOST_HIDDEN_POINTS * least
         rise, fall = (least, math.inf) if find_metric(name).better == "lower" else (math.inf, least)
     if is_control:
         # Any change of a kept sheet is the bench's.
         rise = fall = min(rise, fall)
-    return rise, fall, prior, min(freedom, PRIOR_FREEDOM)
+    return Sensitivity(rise, fall, prior, min(freedom, PRIOR_FREEDOM), excused)
 
 
 def _costing(curve: LossCurve, level: float, sign: int, points: list[float]) -> list[float]:

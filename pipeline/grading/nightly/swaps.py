@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,20 @@ _TIMES_NEARER = 3
 _DEVIATIONS, _LEAST_CHANGES = 4, 2
 
 
-def swapped_papers(trends: Mapping[str, Trend], attributes: Sequence[str]) -> Iterator[str]:
-    """Warnings. Single sheets are compared, since often only one of each paper is mislabelled."""
+class Swap(NamedTuple):
+    one: str
+    other: str
+    date: str
+
+    def __str__(self) -> str:
+        return (
+            f"sheets of {self.one!r} and {self.other!r} from {self.date} look swapped: each is far more like "
+            "the other paper's earlier sheets than its own. Check their labels"
+        )
+
+
+def swapped_papers(trends: Mapping[str, Trend], attributes: Sequence[str]) -> Iterator[Swap]:
+    """Single sheets are compared, since often only one of each paper is mislabelled."""
     trends = {paper: trend for paper, trend in trends.items() if trend.charts.keys() >= set(attributes)}
     if len(trends) < 2:
         return
@@ -39,10 +52,7 @@ def swapped_papers(trends: Mapping[str, Trend], attributes: Sequence[str]) -> It
         pairs |= {(one, other) for one, other in resembles if one < other and (other, one) in resembles}
     for one, other in sorted(pairs):
         if (date := trends[one].batches[-1].date) == trends[other].batches[-1].date:
-            yield (
-                f"sheets of {one!r} and {other!r} from {date} look swapped: each is far more like the other "
-                "paper's earlier sheets than its own. Check their labels"
-            )
+            yield Swap(one, other, date)
 
 
 def _unit(trend: Trend, name: str) -> float:

@@ -118,13 +118,15 @@ def _add_charts(
     for column, (paper, name) in enumerate(charted):
         trend, nights = trends[paper], len(trends[paper].batches)
         changes[:nights, column], periods[:nights, column] = trend.changes[name], own_periods[paper]
-        floors[:nights, column] = [LEAST_UNCERTAINTIES * _uncertainty(batch, name) for batch in trend.batches]
         known = np.flatnonzero(np.isfinite(trend.changes[name]))
         level = trend.values[name][known[-1]] - trend.changes[name][known[-1]]
         first = readings_of(distinct(trend.batches[known[0]].sheets), name)
         is_control = paper in study.config.controls
-        settings.append(chart_settings(study.model, grades.slopes, name, level, first, is_control=is_control))
-        trend.least_changes[name] = min(settings[-1][:2])
+        own = chart_settings(study.model, grades.slopes, name, level, first, is_control=is_control)
+        settings.append((own.least_rise, own.least_fall, own.prior_deviation, own.prior_freedom))
+        trend.least_changes[name] = min(own.least_rise, own.least_fall)
+        stated = [LEAST_UNCERTAINTIES * _uncertainty(batch, name) for batch in trend.batches]
+        floors[:nights, column] = np.minimum(stated, max(stated[known[0]], own.most_excused))
     charts = run_charts(changes, ChartSettings(*np.transpose(settings)), periods, floors)
     for column, (paper, name) in enumerate(charted):
         trend = trends[paper]

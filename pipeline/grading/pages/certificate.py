@@ -39,7 +39,10 @@ class Certificate:
 
 
 def issue_certificates(out: Path, night: Night, cache: Cache) -> list[Certificate]:
-    """Writes and gives those of the lots among the newest sheets. An earlier lot's stays as it was issued."""
+    """Writes and gives those of the lots among the newest sheets.
+
+    An earlier lot's stays as it was issued, until that lot has new sheets.
+    """
     current = []
     for paper in night.evaluation.papers:
         lots = defaultdict(list)
@@ -47,7 +50,8 @@ def issue_certificates(out: Path, night: Night, cache: Cache) -> list[Certificat
             lots[sheet.lot].append(sheet)
         for lot in filter(None, sorted(lots)):
             path = out / _file_name(paper.paper, lot)
-            if lot not in paper.lots and path.exists():
+            has_new = any(sheet.first_run == night.evaluation.run for sheet in lots[lot])
+            if lot not in paper.lots and path.exists() and not has_new:
                 continue
             if batches := batches_of(lots[lot]):
                 certificate = _certificate(night, paper.paper, lot, batches, cache)
@@ -121,6 +125,10 @@ def _doubts(night: Night, paper: str, lot: str, sheets: Sequence[Capture]) -> It
         yield f"{count(lacking, 'sheet')} of this lot went unmeasured, wholly or in part."
     if marked := [result.sample for result in results if result.sample.marks]:
         yield f"The capture of {count(len(marked), 'sheet')} is doubted: {marked[0].marks[0]}."
+    if covered := sum(each.is_covered for each in sheets):
+        yield f"A part of the picture is covered or missing on {count(covered, 'sheet')}, and was left out."
+    if any(paper in (swap.one, swap.other) and swap.date == sheets[0].date for swap in night.swaps):
+        yield "Sheets of this paper and date look swapped with another paper's."
 
 
 def _bench_doubts(night: Night, date: str) -> Iterator[str]:

@@ -127,7 +127,8 @@ def _card(night: Night, paper: PaperGrade, finding: _Finding | None, cache: Cach
         losses = mean_losses(sheets)
         card.sheets, card.losses = len(sheets), points_lost(study, losses)
         by_loss = sorted(study.model.attributes, key=lambda name: -losses.get(name, 0))
-        card.place = _worst_place(sheets, [name for name in flagged if name != GRADE] or by_loss, cache)
+        faults = sorted((name for name in flagged if name != GRADE), key=lambda name: -losses.get(name, 0))
+        card.place = _worst_place(sheets, faults or by_loss, cache)
     if trend := night.trends.get(paper.paper):
         leading = dict.fromkeys([GRADE, *flagged, *study.specified(paper.paper)])
         for name in leading | dict.fromkeys(name for name in study.metrics if name not in study.only_shown):

@@ -41,16 +41,25 @@ class Exclusions:
     def __init__(self, entries: Sequence[str | Exclusion]) -> None:
         self._entries = entries
         self._used: set[str | Exclusion] = set()
+        self._as_paper: set[str] = set()
+        self._as_other: set[str] = set()
 
     def leave_out(self, **fields: str) -> bool:
         """Takes the fields of `Exclusion` that are known. `file` starts from the study's folder."""
         matching = [entry for entry in self._entries if _applies(entry, fields)]
         self._used.update(matching)
+        for text in (entry for entry in matching if isinstance(entry, str) and "paper" in fields):
+            (self._as_paper if _matches(text, "paper", fields["paper"]) else self._as_other).add(text)
         return bool(matching)
 
     @property
     def is_used(self) -> bool:
         return bool(self._used)
+
+    @property
+    def ambiguous(self) -> list[str]:
+        """The bare texts that have matched a paper, and also another paper's lot, date or file."""
+        return sorted(self._as_paper & self._as_other)
 
     @property
     def unused(self) -> list[str]:

@@ -75,12 +75,21 @@ def _descend(matches: Matches, expression: re.Pattern[str], *, folders_only: boo
     for folder, known in matches.found:
         for path in _entries(folder, folders_only=folders_only):
             match = expression.fullmatch(_composed(path.name))
-            if match and all(known.get(key, value) == value for key, value in match.groupdict().items()):
+            if match and _agree(known, match.groupdict()):
                 found.append((path, known | match.groupdict()))
                 check_growing(len(found), MAX_STUDY_SAMPLES, "samples")
             else:
                 matches.missed.append(path)
     matches.found = found
+
+
+def _agree(known: dict[str, str], new: dict[str, str]) -> bool:
+    """A folder and its files may write one date in the two ways."""
+    return all(
+        known[key].replace("-", "") == value.replace("-", "") if key == "date" else known[key] == value
+        for key, value in new.items()
+        if key in known
+    )
 
 
 def _entries(folder: Path, *, folders_only: bool) -> list[Path]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from rig.errors import InputError
 
+SOFT_FOCUS = "the focus is softer than at calibration"
+
 
 @dataclass(frozen=True)
 class StudySample:
@@ -29,7 +31,7 @@ class StudySample:
     sequence: int = 0
     """Orders the sessions of one date. It is 0 for a sample of no session."""
     marks: tuple[str, ...] = ()
-    """Why its session doubts the capture."""
+    """Why its session, or the file itself, doubts the capture."""
     lapse: str = ""
     """Why its session has no image of it."""
 

@@ -57,6 +57,11 @@ def list_study(study: LoadedStudy) -> Listing:
     _refuse_features_only(study, listing.samples)
     if exclusions.unused:
         listing.warnings.append(f"`exclude` names {list_some(exclusions.unused)}, which matches nothing")
+    if exclusions.ambiguous:
+        listing.warnings.append(
+            f"`exclude` names {list_some(exclusions.ambiguous)}, which matches a paper, and also the lot "
+            "or the file of another. Write `{paper: NAME}` or `{lot: NAME}`"
+        )
     known = {DEFAULT, *map(name_key, papers)}
     if unknown := [
         name

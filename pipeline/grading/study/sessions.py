@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from pipeline.grading.study.exclusion import Exclusions, has_wildcard
-from pipeline.grading.study.listing import Listing, SessionRecord, StudySample
+from pipeline.grading.study.listing import SOFT_FOCUS, Listing, SessionRecord, StudySample
 from pipeline.grading.study.study_file import LoadedStudy
 from pipeline.session.samples import Sample, drift_note, is_session, read_session
 from rig.capture.journal import read_journal
@@ -91,7 +91,7 @@ def _from_session(folder: Path, listing: Listing) -> list[StudySample]:
 def _sample(sample: Sample, folder: Path) -> StudySample:
     marks = [
         *([] if sample.lamp_drift is None else [drift_note(sample.lamp_drift)]),
-        *(["the focus is softer than at calibration"] if sample.soft_focus else []),
+        *([SOFT_FOCUS] if sample.soft_focus else []),
         *(["the operator accepted it against a check"] if sample.overruled else []),
     ]
     return StudySample(
