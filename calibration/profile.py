@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, ValidationError, model_validator
 
 from calibration.accuracy import Accuracy
 from calibration.conditions import Conditions
-from calibration.models.lut import ColourTable, SpectralTable
+from calibration.models.lut import ColourLut, SpectralLut
 from calibration.scans import apply_gamma
 from calibration.stray_light.glare_psf import StrayLight
 from rig.colorimetry import lab_to_xyz
@@ -99,10 +99,10 @@ class TrainingPatches:
 class Profile:
     fit: Fit
     device: Device
-    table: ColourTable
+    table: ColourLut
     patches: TrainingPatches
     provenance: Provenance
-    spectral: SpectralTable | None = None
+    spectral: SpectralLut | None = None
     flat: FlatField | None = None
     white_luminance_cd_m2: float | None = None
     source: InputFile | None = field(default=None, compare=False)
@@ -136,7 +136,7 @@ class Profile:
         spectral = self.require_spectral()
         return spectral.coordinates(linear_rgb, lab_to_xyz(self.to_lab(linear_rgb))) @ spectral.basis
 
-    def require_spectral(self) -> SpectralTable:
+    def require_spectral(self) -> SpectralLut:
         if self.spectral is None:
             raise InputError(
                 "the profile cannot estimate spectra, because its reference had none",
@@ -267,10 +267,10 @@ def _assemble(manifest: _Manifest, groups: dict[str, dict[str, np.ndarray]], sou
     return Profile(
         fit=manifest.fit,
         device=manifest.device,
-        table=ColourTable(**groups["table"]),
+        table=ColourLut(**groups["table"]),
         patches=TrainingPatches(**groups["patches"]),
         provenance=manifest.provenance,
-        spectral=SpectralTable(**groups["spectral"]) if "spectral" in groups else None,
+        spectral=SpectralLut(**groups["spectral"]) if "spectral" in groups else None,
         flat=flat,
         white_luminance_cd_m2=manifest.white_luminance_cd_m2,
         source=source,

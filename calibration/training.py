@@ -1,4 +1,4 @@
-"""From paired patches to a profile: linearise, cross-validate, choose, fit and bake."""
+"""From paired patches to a profile: linearise, cross-validate, choose, fit and sample into a LUT."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ from calibration.models.fitting import (
     predict_left_out,
 )
 from calibration.models.gamut import Transform
-from calibration.models.lut_sampling import Baked
+from calibration.models.lut_sampling import SampledLut
 from calibration.models.matrix import MatrixModel, affine_terms, fit_baseline
 from calibration.models.outliers import find_outliers
 from calibration.models.selection import select_model
@@ -93,7 +93,7 @@ def train(
         return fits[key]
 
     selection, everything = select_model(fit, models, rgb, lab, folds, progress), np.arange(len(rgb))
-    model, baked, left_out = selection.model, selection.baked, selection.left_out_lab
+    model, sampled, left_out = selection.model, selection.sampled, selection.left_out_lab
     errors = {name: delta_e00(each, patches.lab) for name, each in left_out.items()}
 
     wavelengths_nm, reflectance = patches.reference.wavelengths_nm, patches.reference.reflectance
@@ -104,7 +104,10 @@ def train(
             sound = np.setdiff1d(which, outliers.indices)
             return fit_spectral_model(fit(model, which), rgb[sound], wavelengths_nm, reflectance[sound])
 
-        spectral, left_out_spectra = fit_spectra(everything).bake(), predict_left_out(fit_spectra, rgb, folds)
+        spectral, left_out_spectra = (
+            fit_spectra(everything).sample_lut(),
+            predict_left_out(fit_spectra, rgb, folds),
+        )
         rmse = Accuracy.of(spectral_rmse(reflectance, left_out_spectra, wavelengths_nm))
     progress("Fitting", len(models) + 1, len(models) + 1)
     named = {
@@ -116,19 +119,19 @@ def train(
         settings=_settings(fit(model, everything), options),
         accuracy={name: Accuracy.of(each) for name, each in errors.items()},
         spectral_rmse=rmse,
-        table_error={"mean": baked.mean_error, "max": baked.worst_error},
+        table_error={"mean": sampled.mean_error, "max": sampled.worst_error},
         reference="nominal" if patches.is_nominal else "measured",
         chart=patches.find.chart.name if patches.find else None,
         grid=patches.grid,
         names=patches.names,
         places=patches.places,
-        warnings=patches.warnings + _doubts(errors[model], named, baked, options),
+        warnings=patches.warnings + _doubts(errors[model], named, sampled, options),
         outliers=named,
     )
     return Profile(
         fit=record,
         device=device,
-        table=baked.table,
+        table=sampled.lut,
         patches=TrainingPatches(
             rgb, patches.lab, left_out[model], reflectance if spectral else None, left_out_spectra
         ),
@@ -177,7 +180,9 @@ def _settings(transform: Transform, options: FitOptions) -> dict[str, Any]:
     return {}
 
 
-def _doubts(errors: np.ndarray, outliers: dict[str, float], baked: Baked, options: FitOptions) -> list[str]:
+def _doubts(
+    errors: np.ndarray, outliers: dict[str, float], sampled: SampledLut, options: FitOptions
+) -> list[str]:
     doubts = []
     if errors.mean() > _POOR_DELTA_E:
         doubts.append(
@@ -191,11 +196,11 @@ def _doubts(errors: np.ndarray, outliers: dict[str, float], baked: Baked, option
             f"these patches fit far worse than the rest, and may be soiled or misread: {listed}. "
             f"They miss by up to {max(outliers.values()):.1f} ΔE00, and are given no weight"
         )
-    if baked.is_rough:
+    if sampled.is_rough:
         doubts.append(
-            f"the model is so rough that its table departs from it by up to {baked.worst_error:.1f} ΔE00"
+            f"the model is so rough that its LUT departs from it by up to {sampled.worst_error:.1f} ΔE00"
         )
-    if baked.folds:
+    if sampled.folds:
         doubts.append(
             "among the chart's own colours, the model gives different RGB values one colour. "
             "Check for glare or a wrong reference"

@@ -82,9 +82,9 @@ class Scene:
             return values
         if values.dtype.kind == "f":
             return decode_srgb(values)
-        return _decoding_table(int(self.encoded_white))[values]
+        return _decoding_lut(int(self.encoded_white))[values]
 
 
 @cache
-def _decoding_table(white: int) -> np.ndarray:
+def _decoding_lut(white: int) -> np.ndarray:
     return decode_srgb(np.linspace(0, 1, white + 1, dtype=np.float32))

@@ -1,4 +1,4 @@
-"""3-D tables over compressed RGB, and the kernels that apply them to images."""
+"""3-D LUTs over compressed RGB, and the kernels that apply them to images."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,15 +42,15 @@ def nodes_around(rgb: np.ndarray, nodes: int) -> tuple[tuple[np.ndarray, ...], n
     return indices, _BOTTOM + np.column_stack(indices) * node_spacing(nodes)
 
 
-def look_up(table: np.ndarray, rgb: np.ndarray) -> np.ndarray:
-    """A table's values for linear RGB of any shape."""
-    values = np.empty((*np.shape(rgb)[:-1], table.shape[3]), np.float32)
-    _look_up(np.ascontiguousarray(rgb, np.float32).ravel(), table, values.reshape(-1, table.shape[3]))
+def look_up(lut: np.ndarray, rgb: np.ndarray) -> np.ndarray:
+    """A LUT's values for linear RGB of any shape."""
+    values = np.empty((*np.shape(rgb)[:-1], lut.shape[3]), np.float32)
+    _look_up(np.ascontiguousarray(rgb, np.float32).ravel(), lut, values.reshape(-1, lut.shape[3]))
     return values
 
 
 @dataclass(frozen=True)
-class ColourTable:
+class ColourLut:
     nodes: np.ndarray
     """At each node, the model's three shifts and the node's distance beyond the training gamut."""
     baseline: np.ndarray
@@ -77,12 +77,12 @@ class ColourTable:
 
 
 @dataclass(frozen=True)
-class SpectralTable:
+class SpectralLut:
     wavelengths_nm: np.ndarray
     basis: np.ndarray
     """The spectra of unit X, Y and Z, and then the metameric blacks."""
     amounts: np.ndarray
-    """A table of each black's amount."""
+    """A LUT of each black's amount."""
 
     def __post_init__(self) -> None:
         _check_shapes(self.amounts, len(self.basis) - 3, self.basis.shape[1:] == self.wavelengths_nm.shape)
@@ -92,10 +92,10 @@ class SpectralTable:
         return np.concatenate([xyz, look_up(self.amounts, rgb)], axis=-1, dtype=np.float32)
 
 
-def _check_shapes(table: np.ndarray, channels: int, rest_fits: bool) -> None:
+def _check_shapes(lut: np.ndarray, channels: int, rest_fits: bool) -> None:
     """The kernels do not check their indices, so a damaged file must stop here."""
-    if not rest_fits or len(table) < 2 or table.shape != (len(table),) * 3 + (channels,):
-        raise ValueError("the table's arrays do not fit together")
+    if not rest_fits or len(lut) < 2 or lut.shape != (len(lut),) * 3 + (channels,):
+        raise ValueError("the LUT's arrays do not fit together")
 
 
 @kernel
@@ -123,20 +123,20 @@ def _load(rgb: np.ndarray, points: np.ndarray) -> None:
 
 @kernel
 def _position(point: np.float32, scale: np.float32, last: np.float32) -> np.float32:
-    # Ordered so that NaN lands on a node, and never outside the table.
+    # Ordered so that NaN lands on a node, and never outside the LUT.
     position = (point - _F(_BOTTOM)) * scale
     return (position if position < last else last) if position > _F(0) else _F(0)
 
 
 @kernel
 def _interpolate(
-    table: np.ndarray, points: np.ndarray, corners: np.ndarray, weights: np.ndarray, out: np.ndarray
+    lut: np.ndarray, points: np.ndarray, corners: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
     """Tetrahedral: from a cell's lowest corner to its highest, along the largest remainder first."""
-    scale, last = _F((len(table) - 1) / (TOP - _BOTTOM)), _F(len(table) - 1.001)
-    blue_step = _I(table.shape[3])
-    green_step = _I(blue_step * len(table))
-    red_step = _I(green_step * len(table))
+    scale, last = _F((len(lut) - 1) / (TOP - _BOTTOM)), _F(len(lut) - 1.001)
+    blue_step = _I(lut.shape[3])
+    green_step = _I(blue_step * len(lut))
+    red_step = _I(green_step * len(lut))
     for pixel in range(_RUN):
         red, green = _position(points[0, pixel], scale, last), _position(points[1, pixel], scale, last)
         blue = _position(points[2, pixel], scale, last)
@@ -154,8 +154,8 @@ def _interpolate(
         )
         weights[pixel], weights[2 * _RUN + pixel] = most, least
         weights[_RUN + pixel] = red + green + blue - most - least
-    for channel in range(table.shape[3]):
-        values, result = table.ravel()[channel:], out[channel]
+    for channel in range(lut.shape[3]):
+        values, result = lut.ravel()[channel:], out[channel]
         for pixel in range(_RUN):
             first, second = values[corners[pixel]], values[corners[_RUN + pixel]]
             third, fourth = values[corners[2 * _RUN + pixel]], values[corners[3 * _RUN + pixel]]
@@ -168,12 +168,12 @@ def _interpolate(
 
 
 @kernel
-def _look_up(rgb: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    points, values = np.zeros((3, _RUN), np.float32), np.empty((table.shape[3], _RUN), np.float32)
+def _look_up(rgb: np.ndarray, lut: np.ndarray, out: np.ndarray) -> None:
+    points, values = np.zeros((3, _RUN), np.float32), np.empty((lut.shape[3], _RUN), np.float32)
     corners, weights = np.empty(4 * _RUN, np.uint32), np.empty(3 * _RUN, np.float32)
     for start in range(0, len(out), _RUN):
         _load(rgb[3 * start : 3 * (start + _RUN)], points)
-        _interpolate(table, points, corners, weights, values)
+        _interpolate(lut, points, corners, weights, values)
         for pixel in range(min(_RUN, len(out) - start)):
             for channel in range(len(values)):
                 out[start + pixel, channel] = values[channel, pixel]

@@ -1,4 +1,4 @@
-"""Bakes a transform into the table that ships, and judges that table."""
+"""Samples a transform into the LUT that ships, and judges that LUT."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter, uniform_filter
 
 from calibration.models.gamut import Transform
-from calibration.models.lut import ColourTable, node_spacing, nodes_around, tabulate
+from calibration.models.lut import ColourLut, node_spacing, nodes_around, tabulate
 from rig.colorimetry import delta_e00, xyz_to_lab
 
 MEAN_TOLERANCE, WORST_TOLERANCE = 0.05, 0.3
-"""What the table's size is chosen for. To miss them by a little does no harm."""
+"""What the LUT's size is chosen for. To miss them by a little does no harm."""
 SIZES = (49, 73, 97, 129)
 _HEADROOM = 0.7  # other colours than the probes may fare a little worse
 _LEAST_VOLUME = 0.05
@@ -20,8 +20,8 @@ _WILD_MEAN, _WILD_WORST, _WILD_SHIFT, _WILD_REVERSAL = 0.5, 5.0, 0.75, 5.0
 
 
 @dataclass(frozen=True)
-class Baked:
-    table: ColourTable
+class SampledLut:
+    lut: ColourLut
     mean_error: float
     worst_error: float
     """ΔE00 from the exact model, on colours spread through the training gamut."""
@@ -32,35 +32,35 @@ class Baked:
 
     @property
     def is_rough(self) -> bool:
-        """Whether the table departs from its model by enough to be seen."""
+        """Whether the LUT departs from its model by enough to be seen."""
         return self.mean_error > _ROUGH_MEAN or self.worst_error > _ROUGH_WORST
 
     @property
-    def wildness(self) -> str | None:
-        """What makes the table unfit to write, anywhere in the RGB cube. None if it is sound."""
-        if not (np.isfinite(self.table.nodes).all() and np.isfinite(self.table.baseline).all()):
+    def defect(self) -> str | None:
+        """What makes the LUT unfit to write, anywhere in the RGB cube. None if it is sound."""
+        if not (np.isfinite(self.lut.nodes).all() and np.isfinite(self.lut.baseline).all()):
             return "holds values that are not finite"
         if self.mean_error > _WILD_MEAN or self.worst_error > _WILD_WORST:
             return f"departs from the model by up to {self.worst_error:.0f} ΔE00"
         if self.largest_shift > _WILD_SHIFT:
             return "gives some RGB values a colour that is far from any linear model's"
         greys = np.linspace(-0.2, 1.3, 600)[:, None] ** 3 * np.ones(3)
-        lightness = np.maximum(self.table.convert(greys)[0][:, 0], 0)
+        lightness = np.maximum(self.lut.convert(greys)[0][:, 0], 0)
         if (reversal := np.max(np.maximum.accumulate(lightness) - lightness)) > _WILD_REVERSAL:
             return f"makes a lighter grey darker, by {reversal:.0f} in L*"
         return None
 
 
-def through_table(transform: Transform, size: int, rgb: np.ndarray) -> np.ndarray:
-    """The Lab that a table of `size`³ nodes gives to `rgb`. Only the nodes that it reads are worked out."""
+def through_lut(transform: Transform, size: int, rgb: np.ndarray) -> np.ndarray:
+    """The Lab that a LUT of `size`³ nodes gives to `rgb`. Only the nodes that it reads are worked out."""
     nodes = np.zeros((size, size, size, 4), np.float32)
     indices, points = nodes_around(rgb, size)
     nodes[..., :3][indices] = transform.shift(points)
-    return ColourTable(nodes, transform.baseline).convert(rgb)[0].astype(float)
+    return ColourLut(nodes, transform.baseline).convert(rgb)[0].astype(float)
 
 
-def bake(transform: Transform, rgb: np.ndarray) -> Baked:
-    """The coarsest table that meets the tolerances among the training patches `rgb`."""
+def sample_lut(transform: Transform, rgb: np.ndarray) -> SampledLut:
+    """The coarsest LUT that meets the tolerances among the training patches `rgb`."""
     random = np.random.default_rng(0)
     mixed = rgb[random.integers(len(rgb), size=(4000, 3))] * random.dirichlet([0.3] * 3, 4000)[..., None]
     probes = np.vstack([rgb, mixed.sum(axis=1)])
@@ -71,20 +71,20 @@ def bake(transform: Transform, rgb: np.ndarray) -> Baked:
         return np.column_stack([transform.shift(points, overshoot), np.clip(overshoot, -0.05, 0.2)])
 
     def is_fine_enough(size: int) -> bool:
-        errors = delta_e00(through_table(transform, size, probes), exact)
+        errors = delta_e00(through_lut(transform, size, probes), exact)
         return max(errors.mean() / MEAN_TOLERANCE, errors.max() / WORST_TOLERANCE) <= _HEADROOM
 
     size = next(filter(is_fine_enough, SIZES[:-1]), SIZES[-1])
-    table = ColourTable(tabulate(at, size), transform.baseline)
-    free = table.nodes[..., 3] > node_spacing(size)
+    lut = ColourLut(tabulate(at, size), transform.baseline)
+    free = lut.nodes[..., 3] > node_spacing(size)
     free[nodes_around(probes, size)[0]] = False
-    volumes = volume_ratios(table.nodes[..., :3], node_spacing(size))
-    inside = table.nodes[..., 3] <= 0
+    volumes = volume_ratios(lut.nodes[..., :3], node_spacing(size))
+    inside = lut.nodes[..., 3] <= 0
     folds = np.count_nonzero(volumes[inside] <= 0) > _MOST_FOLDED * np.count_nonzero(inside)
-    largest_shift = float(np.abs(table.nodes[..., :3]).max())
-    _iron_out(table.nodes[..., :3], free, volumes)
-    errors = delta_e00(table.convert(probes)[0], exact)
-    return Baked(table, float(errors.mean()), float(errors.max()), bool(folds), largest_shift)
+    largest_shift = float(np.abs(lut.nodes[..., :3]).max())
+    _smooth_folds(lut.nodes[..., :3], free, volumes)
+    errors = delta_e00(lut.convert(probes)[0], exact)
+    return SampledLut(lut, float(errors.mean()), float(errors.max()), bool(folds), largest_shift)
 
 
 def volume_ratios(shifts: np.ndarray, spacing: float) -> np.ndarray:
@@ -96,7 +96,7 @@ def volume_ratios(shifts: np.ndarray, spacing: float) -> np.ndarray:
     return np.einsum("...i,...i", red, np.cross(green, blue))
 
 
-def _iron_out(shifts: np.ndarray, free: np.ndarray, volumes: np.ndarray) -> None:
+def _smooth_folds(shifts: np.ndarray, free: np.ndarray, volumes: np.ndarray) -> None:
     """Smooths the shifts of the `free` nodes around any fold among them, in place."""
     spacing = node_spacing(len(shifts))
     crushed = np.argwhere((volumes < _LEAST_VOLUME) & free)

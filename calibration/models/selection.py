@@ -1,4 +1,4 @@
-"""Cross-validates models through their tables, and bakes the best one whose table is sound."""
+"""Cross-validates models through their LUTs, and samples the best one whose LUT is sound."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from calibration.models.fitting import choose_model, predict_left_out
 from calibration.models.gamut import Transform
-from calibration.models.lut_sampling import SIZES, Baked, bake, through_table
+from calibration.models.lut_sampling import SIZES, SampledLut, sample_lut, through_lut
 from rig.colorimetry import delta_e00
 from rig.errors import InputError
 from rig.progress import Progress, no_progress
@@ -20,9 +20,9 @@ Fitter = Callable[[str, np.ndarray], Transform]
 @dataclass(frozen=True)
 class Selection:
     model: str
-    baked: Baked
+    sampled: SampledLut
     left_out_lab: dict[str, np.ndarray]
-    """For each model that is fit to use, each patch as read from the table of a fit that had not seen it."""
+    """For each model that is fit to use, each patch as read from the LUT of a fit that had not seen it."""
 
 
 def select_model(
@@ -35,11 +35,11 @@ def select_model(
 ) -> Selection:
     """`fit` is asked for some fits twice, so it should remember them.
 
-    Raises `InputError` if the table of each model is wild.
+    Raises `InputError` if the LUT of each model is wild.
     """
 
     def cross_validate(model: str, size: int) -> np.ndarray:
-        return predict_left_out(lambda which: partial(through_table, fit(model, which), size), rgb, folds)
+        return predict_left_out(lambda which: partial(through_lut, fit(model, which), size), rgb, folds)
 
     left_out = {}
     for done, model in enumerate(models):
@@ -48,15 +48,15 @@ def select_model(
     progress("Fitting", len(models), len(models) + 1)
     while True:
         model = choose_model({name: delta_e00(each, lab) for name, each in left_out.items()})
-        baked = bake(fit(model, np.arange(len(rgb))), rgb)
-        if (wildness := baked.wildness) is None:
+        sampled = sample_lut(fit(model, np.arange(len(rgb))), rgb)
+        if (defect := sampled.defect) is None:
             break
         del left_out[model]
         if not left_out:
             raise InputError(
-                f"the table of {model} {wildness}, so no profile is written",
+                f"the LUT of {model} {defect}, so no profile is written",
                 advice="Check the reference and --gamma, or use more patches or another --model.",
             )
-    if (size := len(baked.table.nodes)) != SIZES[0]:
+    if (size := len(sampled.lut.nodes)) != SIZES[0]:
         left_out[model] = cross_validate(model, size)
-    return Selection(model, baked, left_out)
+    return Selection(model, sampled, left_out)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibration.models.gamut import Predictor, Transform
-from calibration.models.lut import SpectralTable, tabulate
+from calibration.models.lut import SpectralLut, tabulate
 from calibration.models.matrix import affine_terms
 from calibration.models.shaper import compress, expand
 from calibration.models.shen_xin import LocalRegression, fit_local_regression
@@ -33,8 +33,8 @@ class SpectralModel:
     def __call__(self, rgb: np.ndarray) -> np.ndarray:
         return np.column_stack([self.transform(rgb), self._amounts(compress(rgb))]) @ self.basis
 
-    def bake(self) -> SpectralTable:
-        return SpectralTable(
+    def sample_lut(self) -> SpectralLut:
+        return SpectralLut(
             self.wavelengths_nm, self.basis.astype(np.float32), tabulate(self._amounts, _NODES)
         )
 

@@ -21,7 +21,7 @@ _MOST_SCATTERED = 0.5
 
 
 class StrayLight(BaseModel):
-    """The spread of stray light, as Gaussians and an even part.
+    """The point spread function (PSF) of stray light, as Gaussians and an even part.
 
     A lens scatters light, which adds a veil. A scanner lights the sheet again with the sheet's own
     reflection, which multiplies.

@@ -24,7 +24,7 @@ _SMOOTH = 0.05
 _USUAL_GAIN_STEP, _CHROMA_UNIT = 0.3, 50.0
 _CELLS_A_SAMPLE = 20
 _FAINTEST = 0.03
-# What the colour table's misfit adds: a share of the value, and an amount of L*.
+# What the colour LUT's misfit adds: a share of the value, and an amount of L*.
 _MODEL_ERROR, _MODEL_FLOOR = 0.03, 0.04
 
 
@@ -52,8 +52,8 @@ def without_bands(parts: Separation, found: list[Bands]) -> Separation:
     for bands in found:
         if bands.rms < _FAINTEST:
             continue
-        table = (tone_shares(np.linspace(0, 1, 256)) @ bands.gains[:-2]).astype(np.float32)
-        gain = cv2.LUT(cv2.merge([cv2.convertScaleAbs(parts.grey, alpha=255)] * 3), table[None])
+        lut = (tone_shares(np.linspace(0, 1, 256)) @ bands.gains[:-2]).astype(np.float32)
+        gain = cv2.LUT(cv2.merge([cv2.convertScaleAbs(parts.grey, alpha=255)] * 3), lut[None])
         gain += cv2.transform(parts.expected, np.vstack([np.zeros(3), bands.gains[-2:] / _CHROMA_UNIT]).T)
         axis = bands.direction == "vertical"
         size = (1, residual.shape[axis])
@@ -97,7 +97,7 @@ def _bands(parts: Separation, direction: str) -> Bands:
         return np.ascontiguousarray(reduced.swapaxes(0, 1)) if axis else reduced
 
     residual, grey = cells(parts.residual), cells(parts.grey)
-    # The colour table's misfit is slow, and would pass for a band's gain.
+    # The colour LUT's misfit is slow, and would pass for a band's gain.
     residual = _band_passed(residual, per_mm)
     box = (1, round(3 * per_mm) | 1)
     contrast = abs(cv2.blur(grey * grey, box) - cv2.blur(grey, box) ** 2)

@@ -1,6 +1,6 @@
 """A print's paper, black, chroma and tone curve, read at probe colours that are the same for every picture.
 
-The rendering's own table is free enough to follow any printer, and so is wild outside the picture's colours.
+The rendering's own LUT is free enough to follow any printer, and so is wild outside the picture's colours.
 Here its swatches are fitted again in linear light, with a prior that falls back to what prints do: the
 paper's white times the original, over the black. The posterior says how far each probe is to be trusted.
 """

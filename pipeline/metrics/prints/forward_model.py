@@ -119,7 +119,7 @@ class Rendering:
     def render(self) -> tuple[np.ndarray, np.ndarray]:
         """The Lab that is expected of the print, and the L* that it would have without the blur."""
         colours = self._colours(self._planes)
-        *lab, slope = cv2.split(_look_up(self._table, colours))
+        *lab, slope = cv2.split(_look_up(self._lut, colours))
         rows, columns = slope.shape
         y, x = np.meshgrid(*[(np.arange(32) + 0.5) / 16 - 1] * 2, indexing="ij")
         shading = cv2.resize((_shading_terms(x, y) @ self._shading).astype(np.float32), (columns, rows))
@@ -129,7 +129,7 @@ class Rendering:
     def swatches(self, printed: np.ndarray) -> Swatches:
         sample = self._sample(printed, _SWATCH_SAMPLES)
         colours, lab = self._colours(sample.planes), self._unshaded(sample)
-        misfit = lab[:, 0] - _look_up(self._table, colours)[..., 0].ravel()
+        misfit = lab[:, 0] - _look_up(self._lut, colours)[..., 0].ravel()
         # At an edge, the colour that was printed depends on the model of the blur.
         edge = sum(abs(band) for band in sample.planes.bands[:2]).ravel() / _EVEN
         weights = sample.shown * _trust(misfit) / (1 + edge**2)
@@ -157,10 +157,10 @@ class Rendering:
         rough = self._sample(printed, _ROUGH_SAMPLES)
         for _ in range(2):
             self._step(rough)
-        noise = np.std(self._fit_table(rough)[1]) / (np.std(rough.seen[:, 0]) + 1e-6)
+        noise = np.std(self._fit_lut(rough)[1]) / (np.std(rough.seen[:, 0]) + 1e-6)
         fine = self._sample(printed, int(np.clip(_SAMPLES_BY_NOISE * noise**2, *_FINE_SAMPLES)))
         self._step(fine)
-        self._fit_table(fine)
+        self._fit_lut(fine)
 
     def _sample(self, printed: np.ndarray, count: int) -> _Sample:
         """One pixel at random from each of `count` equal runs, in the rows of 100 that OpenCV can take."""
@@ -178,12 +178,12 @@ class Rendering:
             shown,
         )
 
-    def _fit_table(self, sample: _Sample) -> tuple[np.ndarray, np.ndarray]:
-        """Solves for the colour table alone. Gives its terms, and the misfit in L*."""
+    def _fit_lut(self, sample: _Sample) -> tuple[np.ndarray, np.ndarray]:
+        """Solves for the colour LUT alone. Gives its terms, and the misfit in L*."""
         terms = _colour_terms(self._colours(sample.planes).reshape(-1, 3))
         unshaded = self._unshaded(sample)
         coefficients = _least_squares(terms, unshaded, sample.weights)
-        self._table = _bake(coefficients)
+        self._lut = _sample_lut(coefficients)
         return terms, unshaded[:, 0] - terms @ coefficients[:, 0]
 
     def _unshaded(self, sample: _Sample) -> np.ndarray:
@@ -192,10 +192,10 @@ class Rendering:
         return lab
 
     def _step(self, sample: _Sample) -> None:
-        terms, misfit = self._fit_table(sample)
+        terms, misfit = self._fit_lut(sample)
         sample.weights = sample.shown * _trust(misfit)
         planes, colours = sample.planes, self._colours(sample.planes)
-        here, nudged = (_look_up(self._table, colours + shift * planes.towards_light) for shift in (0, 0.25))
+        here, nudged = (_look_up(self._lut, colours + shift * planes.towards_light) for shift in (0, 0.25))
         slopes = [4 * (nudged - here)[..., 0] * (planes.level - 0.5) ** power for power in range(3)]
         slopes += [here[..., 3] * band for band in planes.bands]
         by_shading = sample.places * (here[..., 0].reshape(-1, 1) + 16)
@@ -259,7 +259,7 @@ def _least_squares(terms: np.ndarray, values: np.ndarray, weights: np.ndarray) -
 
 @cache
 def _node_terms() -> tuple[np.ndarray, np.ndarray]:
-    """The terms at the table's nodes, and their slopes towards white."""
+    """The terms at the LUT's nodes, and their slopes towards white."""
     axis = np.linspace(0, 1, _NODES, dtype=np.float32)
     nodes = np.stack(np.meshgrid(axis, axis, axis, indexing="ij"), axis=-1).reshape(-1, 3)
     return _colour_terms(nodes), (_colour_terms(nodes + _NUDGE) - _colour_terms(nodes - _NUDGE)) / (
@@ -267,18 +267,18 @@ def _node_terms() -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _bake(coefficients: np.ndarray) -> np.ndarray:
+def _sample_lut(coefficients: np.ndarray) -> np.ndarray:
     """L*, a*, b* and the slope of L*, with red and green down the rows and blue along them."""
     terms, slopes = _node_terms()
     return np.column_stack([terms @ coefficients, slopes @ coefficients[:, 0]]).reshape(_NODES**2, _NODES, 4)
 
 
-def _look_up(table: np.ndarray, rgb: np.ndarray) -> np.ndarray:
+def _look_up(lut: np.ndarray, rgb: np.ndarray) -> np.ndarray:
     """Trilinear, as a blend of two bilinear readings."""
     red, green, blue = (np.clip(plane * (_NODES - 1), 0, _NODES - 1.001) for plane in cv2.split(rgb))
     sheet = np.floor(red)
     row = sheet * _NODES + green
-    lower, upper = (cv2.remap(table, blue, row + offset, cv2.INTER_LINEAR) for offset in (0, _NODES))
+    lower, upper = (cv2.remap(lut, blue, row + offset, cv2.INTER_LINEAR) for offset in (0, _NODES))
     upper -= lower
     upper *= cv2.merge([red - sheet] * 4)
     upper += lower

@@ -78,7 +78,7 @@ def survey(parts: Separation) -> Survey:
         np.tensordot(tiling.cut(parts.expected[..., index], chosen)[:, 1::3, 1::3], window / window.sum())
         for index in range(3)
     )
-    tiles = Places(tones, np.hypot(a, b), detail[chosen], usable[chosen], tiling.districts(chosen))
+    tiles = Places(tones, np.hypot(a, b), detail[chosen], usable[chosen], tiling.jackknife_regions(chosen))
     return Survey(tiling, chosen, tiles, lightness, tiling.spectra(parts.sharp, chosen))
 
 

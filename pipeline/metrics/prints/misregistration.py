@@ -17,7 +17,7 @@ from pipeline.metrics.prints.forward_model import Artwork
 from rig.colorimetry import srgb_to_lab
 
 _PLANES = ("cyan", "magenta", "yellow", "grey in red", "grey in green", "grey in blue")
-_WORKING_PIXELS, _SAMPLES, _DISTRICTS = 110_000, 8000, 16
+_WORKING_PIXELS, _SAMPLES, _JACKKNIFE_REGIONS = 110_000, 8000, 16
 _MOST_STEPS = 8
 # In pixels of the reduced picture: a step that ends the fit, and what is expected before it.
 _SETTLED_PX, _USUAL_SHIFT_PX, _USUAL_GAP_PX = 0.03, 3.0, 1.0
@@ -42,7 +42,7 @@ class InkShifts:
     shifts: np.ndarray
     """The (x, y) of each of the six planes."""
     left_out: np.ndarray
-    """The same with each district of the picture left out in turn."""
+    """The same with each region of the picture left out in turn."""
     unseen: np.ndarray
     """The covariance, planes × planes, that comes of planes in which the picture has no detail."""
     in_colours: np.ndarray
@@ -100,8 +100,8 @@ class InkFinder:
         if shown is not None:
             strength *= cv2.erode(self._reduced(shown.astype(np.float32)), np.ones((5, 5))) > 0.99
         strength[:3] = strength[-3:] = strength[:, :3] = strength[:, -3:] = 0
-        count = min(_SAMPLES, strength.size // 2) // _DISTRICTS * _DISTRICTS
-        # In the order of the rows, so that equal runs of them are districts.
+        count = min(_SAMPLES, strength.size // 2) // _JACKKNIFE_REGIONS * _JACKKNIFE_REGIONS
+        # In the order of the rows, so that equal runs of them are regions.
         self._places = np.sort(np.argpartition(strength.ravel(), -count)[-count:])
 
     def improve(
@@ -118,7 +118,7 @@ class InkFinder:
         others = np.column_stack([np.ones(len(rendered)), rendered, softer - rendered])
         shifts = (applied / self._step).ravel()
         expected, jacobian = self._predict(shifts, sigma_px)
-        # A fringe has colours that the picture lacks, and the rendering's table knows nothing of those.
+        # A fringe has colours that the picture lacks, and the rendering's LUT knows nothing of those.
         # So the steps use sRGB's own Lab, scaled to the print's. The fit's end does not depend on that.
         given, shown = (lab - lab.mean(axis=0) for lab in (expected, rendered))
         gain = (np.mean(given * shown, axis=0) + _KNOWN_SPREAD**2) / (given.var(axis=0) + _KNOWN_SPREAD**2)
@@ -128,7 +128,9 @@ class InkFinder:
             scale = 1.5 * np.median(abs(misfit), axis=0) + 0.05
             weights = 1 / (scale**2 + (misfit / 3) ** 2) / _PIXELS_A_SAMPLE
             system = _apart_from(others, np.dstack([jacobian, misfit]), np.sqrt(weights))
-            rows, values = np.split(system.reshape(_DISTRICTS, -1, len(shifts) + 1), [len(shifts)], axis=2)
+            rows, values = np.split(
+                system.reshape(_JACKKNIFE_REGIONS, -1, len(shifts) + 1), [len(shifts)], axis=2
+            )
             normals, targets = rows.mT @ rows, (rows.mT @ values)[..., 0]
             evidence = np.diagonal(normals.sum(axis=0)).reshape(-1, 2).mean(axis=1) + 1e-9
             prior = _prior(evidence)
@@ -143,7 +145,7 @@ class InkFinder:
         unseen = covariance @ prior @ covariance
         return InkShifts(
             shifts.reshape(-1, 2) * self._step,
-            left_out.reshape(_DISTRICTS, -1, 2) * self._step,
+            left_out.reshape(_JACKKNIFE_REGIONS, -1, 2) * self._step,
             (unseen[::2, ::2] + unseen[1::2, 1::2]) / 2 * self._step.prod(),
             evidence[:3] > _FAINTEST_INK * evidence[3:].mean(),
         )

@@ -23,10 +23,10 @@ _MEDIAN_OF_A_SQUARE = 0.4549
 _PIXELS_PER_MM, _CELL_MM = 4.0, 3.0
 # The original's contrast within 3 mm, as a share of its range, at which a place counts half.
 _SMOOTH = 0.05
-_DISTRICTS_A_SIDE = 4
+_REGIONS_A_SIDE = 4
 # The relative standard deviation of one cell's variance.
 _CELL_SCATTER = 1.2
-# What the colour table's misfit adds: a share of the value, and an amount of L*.
+# What the colour LUT's misfit adds: a share of the value, and an amount of L*.
 _MODEL_ERROR, _MODEL_FLOOR = 0.03, 0.04
 
 
@@ -92,13 +92,11 @@ def print_mottle(parts: Separation, blotches: Blotches) -> Score:
     if parts.shown is not None:
         usable = _reduced(parts.shown.astype(np.float32), layout).ravel() > 0.99
     shares = np.column_stack([_reduced(plane, layout).ravel() for plane in cv2.split(tone_shares(grey))])
-    down, across = (np.arange(side) * _DISTRICTS_A_SIDE // side for side in layout)
-    districts = (down[:, None] * _DISTRICTS_A_SIDE + across).ravel() == np.arange(_DISTRICTS_A_SIDE**2)[
-        :, None
-    ]
+    down, across = (np.arange(side) * _REGIONS_A_SIDE // side for side in layout)
+    regions = (down[:, None] * _REGIONS_A_SIDE + across).ravel() == np.arange(_REGIONS_A_SIDE**2)[:, None]
     variances = _reduced(squares - of_grain, layout).ravel()
     chroma = np.hypot(*_reduced(parts.expected, layout).reshape(-1, 3).T[1:])
-    cells = Places(shares, chroma, detail / _SMOOTH**2, usable, districts)
+    cells = Places(shares, chroma, detail / _SMOOTH**2, usable, regions)
     noise = at_standard_tones(variances, cells, scatter=_CELL_SCATTER, floor=floor)
     details = {
         "uncertainty": math.hypot(noise.error, _MODEL_ERROR * noise.rms, _MODEL_FLOOR),

@@ -158,8 +158,8 @@ def _estimates(parts: Separation, rig_mtf: Curve | None, highest: float) -> list
     weights = 1 / (misfit + np.median(misfit) + _NOISE_FLOOR**2)
     if parts.shown is not None:
         weights *= tiling.cut(parts.shown, chosen).all(axis=(1, 2)) + 1e-6
-    districts = tiling.districts(chosen) * (weights / weights.mean())
-    shared, power = (np.tensordot(districts, cross_power(picture, other), 1) for other in (residual, picture))
+    regions = tiling.jackknife_regions(chosen) * (weights / weights.mean())
+    shared, power = (np.tensordot(regions, cross_power(picture, other), 1) for other in (residual, picture))
 
     plane = tiling.down, tiling.across
     model = parts.blur.response(*plane)

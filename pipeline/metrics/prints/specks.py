@@ -121,11 +121,11 @@ def _usual(parts: Separation, size: np.ndarray) -> np.ndarray:
     groups = {index: some_size[(bins == index) & is_even] for index in range(_TONE_BINS)}
     levels = {index: np.percentile(group, 80) for index, group in groups.items() if len(group) >= 50}
     levels = levels or {0: np.percentile(some_size, 80)}
-    table = np.interp((np.arange(256) + 0.5) * _TONE_BINS / 256 - 0.5, list(levels), list(levels.values()))
+    lut = np.interp((np.arange(256) + 0.5) * _TONE_BINS / 256 - 0.5, list(levels), list(levels.values()))
     is_edge = some_edges >= np.percentile(some_edges, 95)
-    excess = np.sqrt(np.maximum(some_size**2 - table[some_tones] ** 2, 0)) / (some_edges + 1)
+    excess = np.sqrt(np.maximum(some_size**2 - lut[some_tones] ** 2, 0)) / (some_edges + 1)
     by_edges = max(float(np.percentile(excess[is_edge], 80)), _LEAST_EDGE_MISFIT) * edges
-    usual = _BY_PERCENTILE * cv2.magnitude(cv2.LUT(tones, table.astype(np.float32)), np.float32(by_edges))
+    usual = _BY_PERCENTILE * cv2.magnitude(cv2.LUT(tones, lut.astype(np.float32)), np.float32(by_edges))
     nearby = _local(cv2.min(size, 4 * usual + 1), parts.pixels_per_mm, lambda cells: cv2.blur(cells, (3, 3)))
     return cv2.max(usual, _BY_MEAN * nearby)
 

@@ -57,8 +57,8 @@ class Places:
     detail: np.ndarray
     """The variance of the original, over that at which a place is trusted half as much as a plain one."""
     usable: np.ndarray
-    districts: np.ndarray
-    """Districts × places: 1 where a place lies in a district."""
+    regions: np.ndarray
+    """Regions × places: 1 where a place lies in a region. The jackknife leaves out each in turn."""
 
     @property
     def weights(self) -> np.ndarray:
@@ -85,8 +85,8 @@ def at_standard_tones(variances: np.ndarray, places: Places, *, scatter: float, 
         trust /= np.maximum(1, (variances + floor) / (_OUTLIER * (expected + level))) ** 2
         prior = np.diag(np.r_[np.zeros(count), _USUAL_STEP**-2, 1]) / level**2
         prior[:count, :count] = STEPS.T @ STEPS / (_USUAL_STEP * level) ** 2
-        normals = terms.T * (places.districts * trust)[:, None] @ terms
-        targets = (places.districts * trust * variances) @ terms
+        normals = terms.T * (places.regions * trust)[:, None] @ terms
+        targets = (places.regions * trust * variances) @ terms
         if np.linalg.solve(normals.sum(axis=0) + prior, targets.sum(axis=0))[-1] < 0:
             prior[-1, -1] *= 1e9
         covariance = np.linalg.inv(normals.sum(axis=0) + prior)
@@ -100,7 +100,7 @@ def at_standard_tones(variances: np.ndarray, places: Places, *, scatter: float, 
         weights, leak = (places.usable + 1e-9) / (1 + places.detail) ** _LASTING_DOUBT, fitted[-1] * detail
     others = normals.sum(axis=0) - normals + prior, (targets.sum(axis=0) - targets)[..., None]
     left_out = np.linalg.solve(*others)[..., 0] @ standard
-    # The part of the error that no district shows: a standard tone that the picture lacks.
+    # The part of the error that no region shows: a standard tone that the picture lacks.
     unseen = standard @ covariance @ prior @ covariance @ standard
     rms, error = root_with_error(fitted @ standard, float(np.sqrt(jackknife_error(left_out) ** 2 + unseen)))
     roots = np.sqrt(np.maximum(fitted, 0))

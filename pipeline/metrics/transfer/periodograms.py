@@ -62,17 +62,17 @@ class Tiling:
     def ring_frequencies(self) -> np.ndarray:
         return self.ring_means(self.frequency)
 
-    def districts(self, chosen: np.ndarray, count: int = 24) -> np.ndarray:
-        """Districts × chosen tiles: 1 where a tile lies in a district. They are compact and equally full.
+    def jackknife_regions(self, chosen: np.ndarray, count: int = 24) -> np.ndarray:
+        """Regions × chosen tiles: 1 where a tile lies in a region. They are compact and equally full.
 
-        Neighbouring tiles overlap and show the same things, so only whole districts are independent.
+        Neighbouring tiles overlap and show the same things, so only whole regions are independent.
         """
         count = max(2, min(count, len(chosen) // 8))
         strips = max(1, min(count, round((count * self.layout[0] / self.layout[1]) ** 0.5)))
         order = np.lexsort((self.lefts[chosen], np.arange(len(chosen)) * strips // len(chosen)))
-        district = np.empty(len(chosen), int)
-        district[order] = np.arange(len(chosen)) * count // len(chosen)
-        return (district == np.arange(count)[:, None]).astype(np.float32)
+        region = np.empty(len(chosen), int)
+        region[order] = np.arange(len(chosen)) * count // len(chosen)
+        return (region == np.arange(count)[:, None]).astype(np.float32)
 
 
 def cross_power(first: np.ndarray, second: np.ndarray) -> np.ndarray:

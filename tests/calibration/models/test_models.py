@@ -3,7 +3,7 @@ import pytest
 
 from calibration.models import MODELS, fit_transform
 from calibration.models.fitting import deal_folds, predict_left_out
-from calibration.models.lut_sampling import bake
+from calibration.models.lut_sampling import sample_lut
 from calibration.models.matrix import affine_terms, fit_matrix, root_terms
 from calibration.models.shen_xin import fit_shen_xin
 from calibration.models.spline import fit_spline
@@ -82,39 +82,39 @@ def test_refinement_lowers_delta_e00(model):
 
 
 @pytest.fixture(scope="module", params=MODELS)
-def baked(request):
+def sampled(request):
     transform = fit_transform(request.param, RGB, XYZ)
-    return transform, bake(transform, RGB)
+    return transform, sample_lut(transform, RGB)
 
 
-def test_the_table_is_true_to_the_exact_model(baked):
-    transform, result = baked
-    errors = delta_e00(result.table.convert(OTHERS)[0], xyz_to_lab(transform(OTHERS)))
+def test_the_lut_is_true_to_the_exact_model(sampled):
+    transform, result = sampled
+    errors = delta_e00(result.lut.convert(OTHERS)[0], xyz_to_lab(transform(OTHERS)))
     assert errors.mean() < 0.05
     assert errors.max() < 0.3
 
 
-def test_far_from_the_chart_every_model_is_linear(baked):
-    transform, result = baked
+def test_far_from_the_chart_every_model_is_linear(sampled):
+    transform, result = sampled
     far = np.array([[3, 3, 3], [40, 50, 30], [900, 900, 900], [0.01, 2.5, 0.01]])
-    assert result.table.convert(far)[0] == pytest.approx(
+    assert result.lut.convert(far)[0] == pytest.approx(
         xyz_to_lab(affine_terms(far) @ transform.baseline), rel=1e-4, abs=0.02
     )
 
 
-def test_more_light_is_always_lighter_without_a_jump(baked):
-    assert not baked[1].folds
+def test_more_light_is_always_lighter_without_a_jump(sampled):
+    assert not sampled[1].folds
     exposures = np.geomspace(1e-3, 30, 600)[:, None, None]
     hues = np.vstack([np.ones(3), OTHERS[:80] / OTHERS[:80].max(axis=1, keepdims=True), np.eye(3) + 0.02])
-    lab = baked[1].table.convert(exposures * hues)[0]
+    lab = sampled[1].lut.convert(exposures * hues)[0]
     assert np.diff(lab[..., 0], axis=0).min() > 0
     assert delta_e00(lab[1:], lab[:-1]).max() < 1
 
 
-def test_pixels_outside_the_gamut_are_counted_and_none_breaks_the_kernel(baked):
-    table = baked[1].table
-    assert table.convert(RGB)[1] == 0
-    lab, outside = table.convert(
+def test_pixels_outside_the_gamut_are_counted_and_none_breaks_the_kernel(sampled):
+    lut = sampled[1].lut
+    assert lut.convert(RGB)[1] == 0
+    lab, outside = lut.convert(
         np.array([[2, 2, 2], [0.9, 0, 0], [-5, -5, -5], [1e30, 0, 0], [np.nan, np.inf, 0]])
     )
     assert outside == 5

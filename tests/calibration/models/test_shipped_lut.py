@@ -1,4 +1,4 @@
-"""The table that a profile holds: safe over the whole RGB cube, judged as it ships, and quiet when sound."""
+"""The LUT that a profile holds: safe over the whole RGB cube, judged as it ships, and quiet when sound."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ import tifffile
 from calibration import FitOptions, calibrate_patches
 from calibration.models import MODELS, fit_transform
 from calibration.models.fitting import deal_folds
-from calibration.models.lut_sampling import bake, through_table
+from calibration.models.lut_sampling import sample_lut, through_lut
 from calibration.models.matrix import MatrixModel, affine_terms, root_terms
 from calibration.models.selection import select_model
 from rig import InputError
@@ -33,16 +33,16 @@ def chart(seed, count=60):
 def test_no_rgb_gets_a_wild_colour(model, seed, count):
     rgb, xyz = chart(seed, count)
     transform = fit_transform(model, rgb, xyz)
-    baked = bake(transform, rgb)
-    assert baked.wildness is None
+    sampled = sample_lut(transform, rgb)
+    assert sampled.defect is None
     axis = np.concatenate([[-1, -0.01], np.linspace(-0.006, 0.01, 9), np.linspace(0.25, 1.5, 18) ** 3])
     cube = np.stack(np.meshgrid(axis, axis, axis), axis=-1).reshape(-1, 3)
-    lab, held = baked.table.convert(cube)[0], np.maximum(cube, -0.0062)
+    lab, held = sampled.lut.convert(cube)[0], np.maximum(cube, -0.0062)
     linear = affine_terms(held) @ np.linalg.lstsq(affine_terms(rgb), xyz)[0]
     assert np.all(np.abs(lab_to_xyz(lab) - linear).max(axis=1) < 0.03 + 0.3 * np.abs(held).max(axis=1))
     assert np.abs(lab[cube.max(axis=1) <= 0]).max() < 80
     shadows = np.linspace(-0.006, 0.004, 50)[:, None] * np.ones(3)
-    greys = baked.table.convert(shadows)[0]
+    greys = sampled.lut.convert(shadows)[0]
     assert np.diff(greys[:, 0]).min() > 0
     assert np.abs(greys).max() < 15
     assert np.abs(xyz_to_lab(transform.core(shadows))).max() < 15
@@ -76,7 +76,7 @@ def test_real_shadows_hold_with_root_terms(printrig, data, tmp_path):
     assert delta_e00(*results).max() < 3
 
 
-def test_left_out_patches_are_read_from_their_folds_table():
+def test_left_out_patches_are_read_from_their_folds_lut():
     rgb, xyz = chart(2)
     folds = np.array_split(np.arange(len(rgb)), 3)
 
@@ -84,15 +84,15 @@ def test_left_out_patches_are_read_from_their_folds_table():
         return fit_transform(model, rgb[which], xyz[which])
 
     selection = select_model(fit, ["root-polynomial"], rgb, xyz_to_lab(xyz), folds)
-    transform, size = fit("root-polynomial", np.concatenate(folds[1:])), len(selection.baked.table.nodes)
+    transform, size = fit("root-polynomial", np.concatenate(folds[1:])), len(selection.sampled.lut.nodes)
     judged = selection.left_out_lab["root-polynomial"][folds[0]]
-    assert judged == pytest.approx(through_table(transform, size, rgb[folds[0]]))
+    assert judged == pytest.approx(through_lut(transform, size, rgb[folds[0]]))
     assert judged != pytest.approx(xyz_to_lab(transform(rgb[folds[0]])), abs=1e-3)
-    table = bake(transform, rgb).table
-    assert through_table(transform, len(table.nodes), rgb) == pytest.approx(table.convert(rgb)[0], abs=1e-3)
+    lut = sample_lut(transform, rgb).lut
+    assert through_lut(transform, len(lut.nodes), rgb) == pytest.approx(lut.convert(rgb)[0], abs=1e-3)
 
 
-def test_a_wild_table_is_passed_over_or_refused():
+def test_a_wild_lut_is_passed_over_or_refused():
     rgb, xyz = chart(3)
     arguments = (rgb, xyz_to_lab(xyz), deal_folds(xyz))
 
@@ -115,8 +115,8 @@ def test_a_model_that_folds_among_the_charts_colours_is_said(monkeypatch):
     rgb, xyz = chart(4)
     transform = fit_transform("3x3", rgb, xyz)
     rippled = replace(transform, core=lambda values: transform.core(values * (1 + 0.2 * np.sin(25 * values))))
-    assert not bake(transform, rgb).folds
-    assert bake(rippled, rgb).folds
+    assert not sample_lut(transform, rgb).folds
+    assert sample_lut(rippled, rgb).folds
 
 
 @pytest.mark.parametrize("model", ["3x5", "root-polynomial", "spline"])
@@ -129,7 +129,7 @@ def test_a_real_scanners_calibration_prints_no_warning(data, tmp_path, model):
 
 def test_only_colours_far_beyond_the_chart_have_an_unknown_error():
     rgb = np.random.default_rng(0).uniform(0.15, 0.5, (60, 3))
-    table = bake(fit_transform("3x3", rgb, rgb @ SRGB_TO_XYZ.T), rgb).table
+    lut = sample_lut(fit_transform("3x3", rgb, rgb @ SRGB_TO_XYZ.T), rgb).lut
     shares = {
         (0.01, 0.01, 0.01): 0,
         (0.95, 0.95, 0.95): 0,
@@ -137,7 +137,7 @@ def test_only_colours_far_beyond_the_chart_have_an_unknown_error():
         (0.9, 0.02, 0.02): 1,
         (2, 2, 2): 1,
     }
-    assert {colour: table.share_far_outside(np.tile(colour, (20, 30, 1))) for colour in shares} == shares
+    assert {colour: lut.share_far_outside(np.tile(colour, (20, 30, 1))) for colour in shares} == shares
 
 
 def test_shen_xin_stays_tame_between_the_patches_of_small_real_charts(data):
