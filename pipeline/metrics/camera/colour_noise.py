@@ -43,7 +43,7 @@ def cooccurrence_energy(levels: np.ndarray, cell_px: int, cells: int) -> np.ndar
     padded = np.pad(levels.astype(np.int32), (0, 1), "reflect")
     energy = np.zeros(windows.shape[0])
     for first, second in _neighbours(padded):
-        by_cell = cut_blocks(first * _LEVELS + second, cell_px).reshape(rows * columns, -1)
+        by_cell = cut_blocks(first * _LEVELS + second, cell_px)[:rows, :columns].reshape(rows * columns, -1)
         starts = np.arange(0, by_cell.size + 1, cell_px**2)
         counts = sparse.csr_array(
             (np.ones(by_cell.size), np.sort(by_cell).ravel(), starts), shape=(len(by_cell), _LEVELS**2)
