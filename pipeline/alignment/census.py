@@ -30,6 +30,10 @@ class Census:
     displaced_px: float = 0.0
     """The upper quartile of how far the displaced tiles are from their places."""
 
+    @property
+    def contradicted(self) -> float:
+        return self.displaced + self.changed + self.blank
+
 
 def take_census(expected: np.ndarray, seen: np.ndarray, visible: np.ndarray, least_shift_px: float) -> Census:
     """Of two lightness images. Noise, specks and blur contradict no tile, and nor does a smaller shift."""
@@ -45,7 +49,7 @@ def take_census(expected: np.ndarray, seen: np.ndarray, visible: np.ndarray, lea
         _count(cv2.filter2D(expected, -1, way), cv2.filter2D(seen, -1, way), is_clear, side, least_shift_px)
         for way in (step, step.T)
     ]
-    return max(counts, key=lambda census: census.displaced + census.changed + census.blank)
+    return max(counts, key=lambda census: census.contradicted)
 
 
 def _count(

@@ -1,9 +1,10 @@
 """After the registration: which part of a capture is the print, how it is bent, and what remains."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import cv2
 import numpy as np
 
 from pipeline.alignment.bending import follow_bending
@@ -15,6 +16,7 @@ from pipeline.alignment.refine import Frame
 from pipeline.alignment.registration import Finder, Registration
 from pipeline.alignment.resample import covered_region
 from pipeline.alignment.sheet import Sheet
+from rig.colorimetry import lab_to_srgb
 from rig.errors import InputError
 from rig.formats.picture import Picture
 
@@ -45,7 +47,7 @@ class Survey:
         *,
         follow: bool,
     ) -> None:
-        self.found, self.pixels_per_mm = found, pixels_per_mm
+        self.found, self.pixels_per_mm, self._test = found, pixels_per_mm, test
         self._finest, self._original, self._frame = finder.finest, finder.reduced(_GRID_PIXELS), frame
         self.is_rough = self._original.shape[2] == 1
         """Whether there is only a thumbnail to judge by."""
@@ -88,12 +90,21 @@ class Survey:
         shape, size = self.found.shape, self._finest.shape[:2]
         pixel = shape[1] / size[1]
         image, to_image = self._frame.at_least(0.75 / pixel / self.found.scale)
-        census = take_census(
+        count = partial(
+            take_census,
+            visible=spread(self.sheet.visible.astype(np.uint8), size) > 0,
+            least_shift_px=max(2, _OUT_OF_PLACE_MM * self.pixels_per_mm / pixel),
+        )
+        census = count(
             self.sheet.likeness.colours(self._finest, 1)[..., 0],
             read(image, to_image @ self.found.matrix, shape, size, self.bending)[0],
-            spread(self.sheet.visible.astype(np.uint8), size) > 0,
-            max(2, _OUT_OF_PLACE_MM * self.pixels_per_mm / pixel),
         )
+        if census.changed:
+            # Inks that are out of register change the detail of the lightness, but not each ink's own.
+            seen = Overlay(self._test, self.found.matrix, shape, size).lab(self.bending)[0]
+            channels = (cv2.split(100 * lab_to_srgb(lab)) for lab in (self._finest, seen))
+            by_ink = [each for each in map(count, *channels) if each.tiles >= census.tiles / 2]
+            census = min([census, *by_ink], key=lambda each: each.contradicted)
         return replace(census, displaced_px=census.displaced_px * pixel)
 
     @cached_property

@@ -16,7 +16,7 @@ from pipeline.metrics.transfer.periodograms import jackknife_error
 
 # No halftone screen is as coarse as the upper end.
 _CYCLES_PER_MM = (0.04, 2.0)
-_STRIPS, _CELLS_A_STRIP, _STRETCHES = 6, 10, 12
+_STRIPS, _CELLS_A_STRIP = 6, 10
 _MOST_ROWS_PER_MM = 12.0
 # The original's contrast within 3 mm, as a share of its range, at which a place counts half.
 _SMOOTH = 0.05
@@ -112,23 +112,21 @@ def _bands(parts: Separation, direction: str) -> Bands:
         scale = 1.5 * np.median(abs(misfit[::4])) + 0.02
         # For specks.
         weights = usable / (1 + (misfit / (4 * scale)) ** 2)
-        shared, profile = _common(residual[..., 0], gain, weights, per_mm)
+        _, profile = _common(residual[..., 0], gain, weights, per_mm)
         gains = _gains(terms * profile[:, None, None], residual, weights / (_CELLS_A_SAMPLE * scale**2))
         gain = np.maximum(terms @ gains[:, 0].astype(np.float32), 0.1)
     standard = max(math.sqrt(STANDARD @ gains[: len(TONES), 0] ** 2), 0.1)
     shared, profile = _common(residual[..., 0], gain / standard, weights, per_mm)
-    stretches = np.arange(rows) * _STRETCHES // rows
-    row_weights = np.sqrt((usable * gain**2).mean(axis=1))
-    sums, totals = np.bincount(stretches, row_weights * shared), np.bincount(stretches, row_weights)
-    error = jackknife_error((sums.sum() - sums) / (totals.sum() - totals))
-    rms, error = root_with_error(sums.sum() / totals.sum(), float(error))
+    variance, *left_out = np.average(shared, axis=0, weights=np.sqrt((usable * gain**2).mean(axis=1)))
+    # Over the strips, not along the profile: one streak is well measured, however rare it is on the sheet.
+    rms, error = root_with_error(variance, float(jackknife_error(np.array(left_out))))
     return Bands(direction, rms, error, profile, per_mm, gains / standard)
 
 
 def _common(
     residual: np.ndarray, gain: np.ndarray, weights: np.ndarray, per_mm: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, the mean product of different strips; and their profile, through a Wiener filter."""
+    """Each row's mean product of different strips, of all and then without each; and their profile."""
     seen, trust = (
         plane.reshape(len(plane), _STRIPS, -1).sum(axis=2)
         for plane in (weights * gain * residual, weights * gain**2)
@@ -142,7 +140,9 @@ def _common(
         ndimage.uniform_filter1d(power, 5) for power in (spectra.sum(axis=1) ** 2, (spectra**2).sum(axis=1))
     )
     kept = np.clip((1 - own / (whole + 1e-12)) / pairs.mean(), 0, 1)
-    shared = (parts.sum(axis=1) ** 2 - (parts**2).sum(axis=1)) / pairs
+    used = 1 - np.eye(_STRIPS, _STRIPS + 1, 1)
+    products, totals = ((each @ used) ** 2 - each**2 @ used for each in (parts, shares))
+    shared = products / np.maximum(totals, 0.01)
     return shared, fft.idct(kept * spectra.sum(axis=1))
 
 

@@ -34,8 +34,8 @@ _NEAR, _LEAST_PIXELS = 6.0, 10
 _FAR = 25.0
 _DARKEST_Y = 0.001
 _BLUEST_WHITE = -5.0
-# What the model gets wrong on every picture alike: in L*, a* and b*, and in the chroma ratio.
-_MODEL_ERROR, _CHROMA_ERROR = 0.3, 0.015
+# What the model gets wrong on every picture alike: in Lab, in the black's, and in the chroma ratio.
+_MODEL_ERROR, _BLACK_ERROR, _CHROMA_ERROR = 0.3, 0.6, 0.015
 _MARGIN_ERROR = 0.4
 _LEAST_PICTURE_CHROMA, _UNKNOWN_CHROMA = 3.0, 0.25
 # Below the second of these, one black is as good as another.
@@ -104,7 +104,7 @@ def print_tint(probes: Probes) -> Score:
 
 def print_dmax(probes: Probes) -> Score:
     """The visual density of the print's black."""
-    lab, error = _estimate(_lab(probes.greys[:, 0]), _MODEL_ERROR)
+    lab, error = _estimate(_lab(probes.greys[:, 0]), _BLACK_ERROR)
     lighter, value, darker = (
         -math.log10(max(lab_to_xyz([lab[0] + sign * error[0], 0, 0])[1], _DARKEST_Y)) for sign in (1, 0, -1)
     )

@@ -202,7 +202,11 @@ class Rendering:
         jacobian = np.vstack(
             [terms.T, *(slope.ravel() for slope in slopes), by_shading.T], dtype=np.float32
         ).T
-        change = _least_squares(jacobian, misfit[:, None], sample.weights)[terms.shape[1] :, 0]
+        # In a ramp, tone goes with position. Only this pull towards even light tells the two apart.
+        pull = np.sqrt(len(misfit)) * np.eye(jacobian.shape[1], dtype=np.float32)[-len(self._shading) :]
+        values = np.r_[misfit, -pull[:, -len(pull) :] @ self._shading]
+        weights = np.r_[sample.weights, np.ones(len(pull))]
+        change = _least_squares(np.vstack([jacobian, pull]), values[:, None], weights)[terms.shape[1] :, 0]
         mixture, shares, shading = np.split(change, [3, 3 + len(_OTHER_WIDTHS)])
         self._mixture = np.clip(self._mixture + mixture, -6, 6)
         self._shares = np.clip(self._shares + shares, -4, 4)

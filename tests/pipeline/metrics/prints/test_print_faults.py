@@ -10,6 +10,7 @@ from scipy import stats
 from pipeline.grading.models.model import load_model
 from pipeline.metrics.measuring import measure
 from pipeline.metrics.pair import Pair
+from rig.formats.images import read_image
 from rig.formats.picture import Picture
 from rig.formats.stored import to_json
 from tests.pipeline.metrics.prints import rated
@@ -122,6 +123,30 @@ def test_bands_are_never_left_out_as_a_screen(period_mm):
     details = result.scores["print_banding"].details
     assert (details["direction"], details["period_mm"]) == ("horizontal", pytest.approx(period_mm, rel=0.03))
     assert not result.warnings
+
+
+def test_one_streak_is_a_sure_fault():
+    rgb, original = picture("coffee")
+    streaked = rgb.copy()
+    streaked[150:152] = 1
+    score = measure(original, print_on("dye", Stock(), streaked), ["print_banding"]).scores["print_banding"]
+    assert score.details["direction"] == "horizontal"
+    assert score.details["uncertainty"] < 0.2 * score.value
+
+
+def test_a_ramps_tone_curve_is_not_taken_for_uneven_light():
+    ramp = np.tile(np.linspace(0, 1, 400)[:, None], (320, 1, 3))
+    printed = Picture.from_srgb(0.06 + 0.88 * ramp + np.random.default_rng(0).normal(0, 0.006, ramp.shape))
+    scores = measure(original_of(ramp, aligned=True), printed, ["print_white", "print_dmax"]).scores
+    # The L* of sRGB's 0.94 and 0.06.
+    assert [score.details["lab"][0] for score in scores.values()] == pytest.approx([94.7, 4.4], abs=1.5)
+
+
+def test_gross_misregistration_is_not_taken_for_another_page(data):
+    rgb = read_image(data / "quality/pairs/rgb/tid_i04_ref.png").rgb / 255
+    printed = print_on("proof", Stock(misregistration_mm=0.4), rgb)
+    result = measure(original_of(rgb), printed, ["print_misregistration"])
+    assert (result.values["print_misregistration"], result.warnings) == (pytest.approx(0.4, abs=0.03), [])
 
 
 def test_specks_are_counted_sized_and_mapped():
