@@ -1,9 +1,15 @@
 from .accuracy import Accuracy as Accuracy
 from .calibrate import calibrate_chart as calibrate_chart
 from .calibrate import calibrate_patches as calibrate_patches
+from .conditions import Conditions as Conditions
+from .conditions import ScanSettings as ScanSettings
 from .icc_export import icc_bytes as icc_bytes
+from .profile import Device as Device
+from .profile import Fit as Fit
 from .profile import Profile as Profile
+from .profile import TrainingPatches as TrainingPatches
 from .profile import load_profile as load_profile
 from .stray_light.glare_psf import StrayLight as StrayLight
 from .stray_light.shots import measure_stray_light as measure_stray_light
 from .training import FitOptions as FitOptions
+from .training_patches import PatchSet as PatchSet

@@ -5,12 +5,15 @@ from pydantic import BaseModel
 
 
 class Accuracy(BaseModel):
+    """The mean, the 90th percentile and the largest of a set of errors, in the errors' own unit."""
+
     mean: float
     p90: float
     max: float
 
     @classmethod
     def of(cls, errors: np.ndarray) -> "Accuracy":
+        """The summary of an array of errors."""
         return cls(
             mean=float(np.mean(errors)), p90=float(np.quantile(errors, 0.9)), max=float(np.max(errors))
         )

@@ -42,10 +42,16 @@ def calibrate_chart(
     stray_light_targets: Sequence[Path | str] = (),
     dpi: float | None = None,
 ) -> Profile:
-    """`path` is a RAW bracket, or a scanner's TIFF (which alone takes a `gamma` and a `dpi`).
+    """Fits a profile to a capture of a chart: a RAW bracket, or a scanner's TIFF.
 
+    `reference` is the chart's measurement file. Without it the maker's values are used, with a warning.
+    `corners`, in pixels, place the chart as in `locate_chart`. Only a bracket takes `flat`, a bracket of an
+    even white, and `merge`. Only a scan takes `dpi`, and `gamma`, the power that makes its values linear.
     Stray light is estimated from the chart and from any captures of the stray-light target, unless
     `stray_light` is false.
+
+    Returns the profile, whose `accuracy` is cross-validated ΔE00. Nothing is written until `Profile.save`.
+    Raises `InputError` if a file cannot be read, the chart is not found, or no sound model fits.
     """
     path, reference, flat = Path(path), optional_path(reference), optional_path(flat)
     chart = chart if isinstance(chart, Chart) else load_chart(str(chart))
@@ -147,7 +153,22 @@ def calibrate_patches(
     options: FitOptions | None = None,
     progress: Progress = no_progress,
 ) -> Profile:
-    """From a table of device RGB. Raising it to `gamma`, which is estimated if None, makes it linear."""
+    """Fits a profile to a measurement file of device RGB.
+
+    The patches' true colours are in the same file, or in `reference`. Raising the RGB to `gamma`, from 0.2 to
+    5, makes it linear. It is estimated if None.
+
+    Returns the profile. Raises `InputError` if a file lacks the RGB or the colours, or no sound model fits.
+
+    >>> from rig import srgb_to_lab
+    >>> from rig.formats.measurements import Measurements, write_cgats
+    >>> from calibration import FitOptions
+    >>> rgb = np.random.default_rng(0).uniform(0.1, 0.9, (60, 3))
+    >>> write_cgats("patches.txt", Measurements(rgb=rgb, lab=srgb_to_lab(rgb)))
+    >>> profile = calibrate_patches("patches.txt", options=FitOptions("3x3"))
+    >>> profile.fit.model, profile.accuracy.mean < 1
+    ('3x3', True)
+    """
     path, reference = Path(path), optional_path(reference)
     patches = read_patch_table(path, reference)
     with blame(path):

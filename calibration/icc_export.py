@@ -13,9 +13,10 @@ _PCS_WHITE = (0.9642, 1.0, 0.8249)
 
 
 def icc_bytes(profile: Profile, name: str = "printrig") -> bytes:
-    """Takes a scanner's own values, or for a camera the linear RGB that `digitize --linear` writes.
+    """The profile as the bytes of an ICC version 2 input profile, whose description begins with `name`.
 
-    Colours stay relative to a perfect diffuser, so the media white is D50 and all intents agree.
+    It takes a scanner's own values, or for a camera the linear RGB that `digitize --linear` writes. Colours
+    stay relative to a perfect diffuser, so the media white is D50 and all intents agree.
     """
     description = f"{name} ({profile.fit.model}, cross-validated mean dE00 {profile.accuracy.mean:.2f})"
     tags = {

@@ -44,6 +44,7 @@ class Device(BaseModel):
     conditions: Conditions = Conditions()
 
     def linear(self, values: np.ndarray) -> np.ndarray:
+        """Linear RGB of a scanner's or a table's values on 0-1."""
         return apply_gamma(values, self.gamma) / np.asarray(self.white, values.dtype)
 
 
@@ -56,6 +57,7 @@ class Fit(BaseModel):
     """Cross-validated ΔE00 of each model that was tried."""
     spectral_rmse: Accuracy | None = None
     table_error: dict[str, float]
+    """The `mean` and `max` ΔE00 between the LUT and the exact model."""
     reference: str
     """`measured` or `nominal`."""
     chart: str | None
@@ -87,6 +89,8 @@ class _Manifest(BaseModel):
 
 @dataclass(frozen=True)
 class TrainingPatches:
+    """The patches that a profile was fitted to, a row for each: linear RGB, reference Lab and spectra."""
+
     rgb: np.ndarray
     lab: np.ndarray
     left_out_lab: np.ndarray
@@ -97,13 +101,22 @@ class TrainingPatches:
 
 @dataclass(frozen=True)
 class Profile:
+    """A calibration: how one device's values become Lab, and how well that is known.
+
+    Get one from `calibrate_chart`, `calibrate_patches` or `load_profile`. Linear RGB is 1 for a perfect
+    diffuser.
+    """
+
     fit: Fit
     device: Device
     table: ColourLut
+    """The LUT from linear RGB to Lab."""
     patches: TrainingPatches
     provenance: Provenance
     spectral: SpectralLut | None = None
+    """None unless the chart's reference had spectra."""
     flat: FlatField | None = None
+    """The flat field of the calibration, if it had one."""
     white_luminance_cd_m2: float | None = None
     source: InputFile | None = field(default=None, compare=False)
     """The file that this was loaded from."""
@@ -119,6 +132,7 @@ class Profile:
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the chart was shot on the simulated bench."""
         return self.device.capture is not None and self.device.capture.is_simulated
 
     def to_lab(self, linear_rgb: np.ndarray) -> np.ndarray:
@@ -137,6 +151,7 @@ class Profile:
         return spectral.coordinates(linear_rgb, lab_to_xyz(self.to_lab(linear_rgb))) @ spectral.basis
 
     def require_spectral(self) -> SpectralLut:
+        """`spectral`. Raises `InputError` if the profile cannot estimate spectra."""
         if self.spectral is None:
             raise InputError(
                 "the profile cannot estimate spectra, because its reference had none",
@@ -146,6 +161,7 @@ class Profile:
         return self.spectral
 
     def summary(self) -> dict[str, Any]:
+        """The model and its errors, as values that JSON can hold."""
         return {
             "model": self.fit.model,
             "patches": len(self.fit.names),
@@ -210,6 +226,10 @@ def is_profile(path: Path) -> bool:
 
 
 def load_profile(path: Path | str) -> Profile:
+    """Reads a profile that `Profile.save` or `printrig calibrate` wrote.
+
+    Raises `InputError` if the file is no profile, is damaged, or is of a newer format.
+    """
     path = Path(path)
     advice = "Make one with `printrig calibrate`."
     try:

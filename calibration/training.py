@@ -38,6 +38,11 @@ _GAMMAS = np.round(np.arange(0.8, 3.01, 0.05), 2)
 
 @dataclass(frozen=True)
 class FitOptions:
+    """How a profile is fitted. `model` is one of `calibration.models.MODELS`, or `auto` to choose one.
+
+    Raises `InputError` for an unknown model, or a bandwidth outside 0.1 to 100.
+    """
+
     model: str = "auto"
     refine: bool | None = None
     """Tune matrix models on ΔE00. By default `auto` does, and a named model is fitted as published."""

@@ -19,6 +19,8 @@ from rig.formats.stored import InputFile
 
 @dataclass(frozen=True)
 class PatchSet:
+    """A device's RGB paired with reference colours, a row for each patch."""
+
     rgb: np.ndarray
     reference: Measurements
     """One row for each row of `rgb`."""
@@ -30,6 +32,7 @@ class PatchSet:
     warnings: list[str]
     find: ChartFind | None = None
     is_nominal: bool = False
+    """Whether the colours are the maker's, and were not measured."""
 
     @property
     def grid(self) -> tuple[int, int] | None:

@@ -1,6 +1,5 @@
 """Writes the parts of the reference pages that come from the code. Run it with `make docs`."""
 
-import importlib
 import inspect
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import Literal, get_args, get_origin, get_type_hints
 
 import typer
 
+from docs.public_api import python_api
 from pipeline.cli.app import build_app
 from pipeline.metrics import all_metrics
 
@@ -60,28 +60,6 @@ def metric_table() -> str:
         for each in all_metrics().values()
     ]
     return _table(["Name", "Is", "Unit", "Better", "Needs", "Source"], rows)
-
-
-def _entry(name: str, value: object) -> list[str]:
-    if not callable(value):
-        return [f"`{name}`", ""]
-    summary = (value.__doc__ or "").split("\n\n")[0]
-    if inspect.isclass(value):
-        return [f"`{name}`", "" if summary.startswith(f"{name}(") else _cell(summary)]
-    parameters = inspect.signature(value).parameters.values()
-    positional = [each.name for each in parameters if each.kind is not each.KEYWORD_ONLY]
-    keywords = [f"{each.name}=" for each in parameters if each.kind is each.KEYWORD_ONLY]
-    return [f"`{name}({', '.join(positional + keywords)})`", _cell(summary)]
-
-
-def python_api() -> str:
-    sections = []
-    for top in ("rig", "calibration", "pipeline"):
-        for stub in sorted((DOCS.parent / top).rglob("__init__.pyi"), key=lambda path: path.parent.parts):
-            package = importlib.import_module(".".join(stub.parent.relative_to(DOCS.parent).parts))
-            rows = [_entry(name, getattr(package, name)) for name in package.__all__]
-            sections.append(f"## {package.__name__}\n\n{package.__doc__}\n\n{_table(['Name', ''], rows)}")
-    return "\n\n".join(sections)
 
 
 PAGES: dict[str, Callable[[], str]] = {

@@ -41,6 +41,8 @@ _Output = Callable[[int, np.ndarray, np.ndarray], None]
 
 @dataclass(frozen=True)
 class Digitized:
+    """What `digitize` wrote: its size in pixels, and what to doubt. Shares are of all pixels, on 0-1."""
+
     rows: int
     columns: int
     clipped_pixels: int
@@ -72,11 +74,16 @@ def digitize(
     spectral_step_nm: float | None = None,
     announce: Callable[[str], None] = lambda text: None,
 ) -> Digitized:
-    """Writes Lab at full sensor size, in sensor orientation.
+    """Converts a RAW bracket or a scan with a profile, and writes a Lab TIFF to `output`.
 
-    `spectral` also gets a reflectance cube, and `linear` 16-bit linear RGB with the profile embedded as ICC.
-    `spectral_step_nm` spaces the cube's wavelengths, and `announce` is told its size before it is written.
-    Raises `InputError`, with nothing written, if the input is unusable or the disk lacks the room.
+    The TIFF has the sensor's full size and orientation. `bits` is 32 for floats, or 16, which clips L* at
+    100. `flat` is a bracket of an even white, or its flat field. `dpi` overrides the file's resolution. An
+    `illuminant` other than D50 needs a spectral profile. `spectral` also gets a reflectance cube, and
+    `linear` 16-bit linear RGB with the profile embedded as ICC. `spectral_step_nm` spaces the cube's
+    wavelengths, and `announce` is told its size before it is written.
+
+    Returns the counts of doubtful pixels, and warnings. Raises `InputError`, with nothing written, if the
+    input is unusable or the disk lacks the room.
     """
     path, flat = Path(path), Path(flat) if isinstance(flat, str) else flat
     profile = profile if isinstance(profile, Profile) else load_profile(profile)

@@ -49,7 +49,14 @@ def encode_srgb(linear: ArrayLike) -> np.ndarray:
 
 
 def xyz_to_lab(xyz: ArrayLike, white: ArrayLike = D50_XYZ) -> np.ndarray:
-    """CIE 1976 L*a*b*, not clipped at either end."""
+    """CIE 1976 L*a*b* of XYZ, not clipped at either end.
+
+    The last axis holds X, Y and Z on the scale of `white`, which by default is D50 with Y = 1. Returns the
+    same shape, with L* = 100 for the white.
+
+    >>> xyz_to_lab([0.96422, 1.0, 0.82521]).round(2).tolist()
+    [100.0, 0.0, 0.0]
+    """
     xyz = _floats(xyz)
     ratio = xyz / np.asarray(white, xyz.dtype)
     f = np.where(ratio > _KNEE**3, np.cbrt(ratio), ratio / (3 * _KNEE**2) + 4 / 29)
@@ -58,6 +65,13 @@ def xyz_to_lab(xyz: ArrayLike, white: ArrayLike = D50_XYZ) -> np.ndarray:
 
 
 def lab_to_xyz(lab: ArrayLike, white: ArrayLike = D50_XYZ) -> np.ndarray:
+    """XYZ of CIE 1976 L*a*b*, which lies on the last axis.
+
+    Returns the same shape, on the scale of `white`, which by default is D50 with Y = 1.
+
+    >>> lab_to_xyz([50, 0, 0]).round(3).tolist()
+    [0.178, 0.184, 0.152]
+    """
     lightness, a, b = np.moveaxis(_floats(lab), -1, 0)
     fy = (lightness + 16) / 116
     f = np.stack([fy + a / 500, fy, fy - b / 200], axis=-1)
@@ -65,22 +79,36 @@ def lab_to_xyz(lab: ArrayLike, white: ArrayLike = D50_XYZ) -> np.ndarray:
 
 
 def srgb_to_lab(encoded: ArrayLike, *, data_range: float | None = None) -> np.ndarray:
-    """Encoded sRGB on 0-1 to Lab.
+    """Lab, for D50, of encoded sRGB. The last axis holds the channels, and the shape is kept.
 
     White is `data_range`. Without it, 1 is assumed, and values far above that give a `ScaleWarning`.
+
+    >>> srgb_to_lab([1.0, 0.0, 0.0]).round().tolist()
+    [54.0, 81.0, 70.0]
     """
     linear = decode_srgb(on_1(data_range, _floats(encoded)))
     return xyz_to_lab(linear @ SRGB_TO_XYZ.T.astype(linear.dtype))
 
 
 def lab_to_srgb(lab: ArrayLike) -> np.ndarray:
-    """Lab to encoded sRGB, clipped to 0-1."""
+    """Encoded sRGB, clipped to 0-1, of Lab for D50. The last axis holds the channels.
+
+    >>> lab_to_srgb([50, 0, 0]).round(2).tolist()
+    [0.47, 0.47, 0.47]
+    """
     xyz = lab_to_xyz(lab)
     return encode_srgb(xyz @ np.linalg.inv(SRGB_TO_XYZ).T.astype(xyz.dtype))
 
 
 def delta_e00(first: ArrayLike, second: ArrayLike, *, weigh_lightness: bool = True) -> np.ndarray:
-    """CIEDE2000, after Sharma, Wu and Dalal (2005). `weigh_lightness=False` sets S_L to 1."""
+    """The CIEDE2000 difference between Lab colours, after Sharma, Wu and Dalal (2005).
+
+    The last axis holds L*, a* and b*, and the others broadcast. `weigh_lightness=False` sets S_L to 1.
+    Returns ΔE00 without that axis.
+
+    >>> round(float(delta_e00([50, 2.6772, -79.7751], [50, 0, -82.7485])), 4)
+    2.0425
+    """
     return np.linalg.norm(delta_e00_components(first, second, weigh_lightness=weigh_lightness), axis=-1)
 
 

@@ -4,7 +4,10 @@ from os import PathLike
 
 
 class PrintrigError(Exception):
-    """A cause, the file or instrument that it concerns, and what to do about it."""
+    """The base of printrig's errors: a cause, the file or instrument that it concerns, and what to do.
+
+    They are kept as `cause`, `source` and `advice`, and its text joins them.
+    """
 
     exit_status = 2
 

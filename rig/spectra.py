@@ -92,7 +92,14 @@ def estimate_for_d50(xyz: ArrayLike, illuminant: str, observer_degrees: int) -> 
 def reflectance_to_lab(
     wavelengths_nm: ArrayLike, reflectance: ArrayLike, illuminant: str = "D50"
 ) -> np.ndarray:
-    """Lab of reflectance factors on 0-1 (last axis: wavelength), relative to the illuminant's own white."""
+    """Lab of reflectance factors on 0-1, for the 2° observer and the illuminant's own white.
+
+    The last axis is wavelength, and becomes L*, a* and b*. Raises `InputError` for an unknown illuminant.
+
+    >>> lab = reflectance_to_lab(np.arange(400, 701, 10), np.full(31, 0.18))
+    >>> round(float(lab[0]), 1)
+    49.5
+    """
     weights = tristimulus_weights(wavelengths_nm, illuminant)
     return xyz_to_lab(np.asarray(reflectance) @ weights, weights.sum(axis=0))
 

@@ -37,6 +37,7 @@ class Chart:
     columns: int
     names: tuple[str, ...]
     glossy: np.ndarray
+    """True for each patch that has a glossy surface."""
     nominal_lab: np.ndarray | None = None
     """The maker's values, where they are published."""
     device_rgb: np.ndarray | None = None
@@ -110,7 +111,15 @@ def grid_names(rows: int, columns: int) -> tuple[str, ...]:
 
 
 def load_chart(name_or_path: str | Path) -> Chart:
-    """A built-in chart, a plain `ROWSxCOLUMNS` grid, or the chart that a layout file describes."""
+    """A built-in chart, a plain `ROWSxCOLUMNS` grid, or the chart that a layout file describes.
+
+    The built-in ones are `colorchecker24`, `colorchecker-sg` and `colorchecker-dc`. Raises `InputError` for
+    an unknown name or a faulty layout.
+
+    >>> chart = load_chart("colorchecker24")
+    >>> chart.rows, chart.columns, chart.nominal_lab.shape
+    (4, 6, (24, 3))
+    """
     name = str(name_or_path).strip().lower()
     name = _ALIASES.get(name, name)
     if name in BUILT_IN:

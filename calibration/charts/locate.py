@@ -51,6 +51,7 @@ class ChartFind:
 
     @property
     def usable(self) -> np.ndarray:
+        """True for each patch whose status is `ok`."""
         return np.array(self.status) == "ok"
 
 
@@ -63,12 +64,15 @@ def locate_chart(
     clipped: np.ndarray | None = None,
     quarter_turns: int = 0,
 ) -> ChartFind:
-    """Finds `chart`, or takes its place from `corners`. Raises `InputError` unless the picture bears it out.
+    """Finds `chart` in a picture, or takes its place from `corners`, and samples its patches.
 
-    `linear_rgb` may have any scale and cast, and `clipped` marks its pixels that hold no true value. Both are
-    in sensor orientation, and `np.rot90` by `quarter_turns` displays them. `corners`, like all positions in
-    the result, are in the pixels of the displayed picture. `reference_lab` is in the chart's order, with NaN
-    for patches that it lacks.
+    `linear_rgb` is rows × columns × 3 with any scale and cast, and `clipped` marks its pixels that hold no
+    true value. Both are in sensor orientation, and `np.rot90` by `quarter_turns` displays them. `corners`,
+    like all positions in the result, are in the pixels of the displayed picture. `reference_lab` is in the
+    chart's order, with NaN for patches that it lacks.
+
+    Returns each patch's place, RGB on the picture's scale, and status. Raises `InputError` unless the picture
+    bears the chart out.
     """
     scene = Scene.from_linear(linear_rgb, clipped=clipped, quarter_turns=quarter_turns)
     return locate_in_scene(scene, chart, corners=corners, reference_lab=reference_lab)

@@ -19,6 +19,8 @@ _CLASSIC_SPELLINGS = {"WHITE95": "WHITE", "BLACK2": "BLACK", "NEUTRAL95": "WHITE
 
 @dataclass(frozen=True, eq=False)
 class ChartReference:
+    """A measurement file's colours, in the order of a chart's patches."""
+
     rows: np.ndarray
     """For each patch of the chart, its row in the table, or -1 if the table lacks it."""
     lab: np.ndarray
@@ -39,6 +41,7 @@ class ChartReference:
 
     @property
     def present(self) -> np.ndarray:
+        """True for each patch that the table holds."""
         return self.rows >= 0
 
     def take(self, values: np.ndarray) -> np.ndarray:
@@ -53,9 +56,13 @@ def _take(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def arrange_reference(chart: Chart, measurements: Measurements) -> ChartReference:
-    """Matches by name where the names say where a patch is, and otherwise by number or by order.
+    """Puts measurements into a chart's order.
 
-    Makers disagree on what `B1` or `2` means. Each reading is tried, and the chart's known colours choose.
+    It matches by name where the names say where a patch is, and otherwise by number or by order. Makers
+    disagree on what `B1` or `2` means, so each reading is tried, and the chart's known colours choose.
+
+    Returns each patch's row and Lab. Raises `InputError` if the measurements hold no colours, or cannot be
+    placed.
     """
     if measurements.lab is None:
         raise InputError("has no Lab, XYZ or spectra, so it cannot be a chart's reference")

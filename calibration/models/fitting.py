@@ -20,7 +20,7 @@ from rig.errors import InputError
 from rig.parallel import thread_map
 
 MODELS = ("3x3", "3x5", "root-polynomial", "shen-xin", "spline")
-"""Simplest first."""
+"""The names of the colour models, simplest first."""
 FEWEST_PATCHES = {"3x3": 6, "3x5": 8, "root-polynomial": 9, "shen-xin": 12, "spline": 12}
 
 _MATRIX_TERMS = {"3x3": linear_terms, "3x5": five_terms, "root-polynomial": root_terms}
@@ -31,9 +31,18 @@ _LARGE_CHART = 500
 def fit_transform(
     model: str, rgb: np.ndarray, xyz: np.ndarray, *, refine: bool = False, bandwidth: float | None = None
 ) -> Transform:
-    """From linear RGB, on which a perfect diffuser is about 1, to XYZ.
+    """Fits one of `MODELS` from linear RGB to XYZ, with no cross-validation.
 
-    `refine` tunes a matrix model on ΔE00. `bandwidth` fixes that of `shen-xin`.
+    Both are patches × 3. A perfect diffuser is about 1 in RGB, and has Y = 1. `refine` tunes a matrix model
+    on ΔE00. `bandwidth` fixes that of `shen-xin`.
+
+    Returns a transform that is called with RGB and gives XYZ. Raises `InputError` if the model is unknown, or
+    the patches vary in too few colours.
+
+    >>> rgb = np.random.default_rng(0).uniform(0.05, 0.9, (40, 3))
+    >>> transform = fit_transform("3x3", rgb, 0.5 * rgb)
+    >>> transform(np.array([[0.4, 0.4, 0.4]])).round(2).tolist()
+    [[0.2, 0.2, 0.2]]
     """
     core: Predictor
     if model in _MATRIX_TERMS:

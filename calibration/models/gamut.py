@@ -75,7 +75,7 @@ def _fade(position: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Transform:
-    """A fitted model, made safe for any RGB.
+    """A fitted model, made safe for any RGB. Call it with colours × 3 of linear RGB to get their XYZ.
 
     The model is restated as a small shift of compressed RGB ahead of the linear baseline. A shift that
     changes more slowly than RGB itself cannot fold colours back, and can fade to nothing.

@@ -51,6 +51,8 @@ def look_up(lut: np.ndarray, rgb: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class ColourLut:
+    """The 3-D look-up table (LUT) that takes a profile's linear RGB to Lab."""
+
     nodes: np.ndarray
     """At each node, the model's three shifts and the node's distance beyond the training gamut."""
     baseline: np.ndarray
@@ -78,6 +80,8 @@ class ColourLut:
 
 @dataclass(frozen=True)
 class SpectralLut:
+    """The LUT and basis spectra that estimate reflectance from a profile's linear RGB."""
+
     wavelengths_nm: np.ndarray
     basis: np.ndarray
     """The spectra of unit X, Y and Z, and then the metameric blacks."""

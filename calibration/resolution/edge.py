@@ -56,6 +56,7 @@ class EdgeResponse:
 
     @property
     def figures(self) -> dict[str, float | None]:
+        """The curve's summary by name, such as `mtf50` and `mtf10` in cycles a pixel. None if not reached."""
         mtf50, mtf10 = self.frequency_at(0.5), self.frequency_at(0.1)
         return {
             "mtf50": mtf50,
@@ -78,9 +79,19 @@ def luminance(image: np.ndarray) -> np.ndarray:
 
 
 def measure_edge(image: np.ndarray, region: Region | None = None, *, fit_order: int = 5) -> EdgeResponse:
-    """The response of the one edge in a region of a linear image, or in all of it.
+    """The spatial frequency response (SFR) of one slanted edge, after ISO 12233.
 
-    `fit_order` is that of the polynomial that follows the edge. Earlier editions fit a line: order 1.
+    `image` is linear grey or RGB on any scale. The edge lies in `region`, or fills the image. `fit_order`,
+    from 1 to 5, is that of the polynomial that follows the edge. Earlier editions fit a line: order 1.
+
+    Returns the curve against cycles a pixel, with 1 at zero frequency. Raises `InputError` if the region is
+    too small, is not finite, or holds no edge.
+
+    >>> from scipy.special import ndtr
+    >>> y, x = np.mgrid[-50:50, -50:50]
+    >>> edge = measure_edge(0.2 + 0.6 * ndtr(x * 0.9962 + y * 0.0872))  # a Gaussian blur of 1 pixel
+    >>> edge.direction, round(edge.figures["mtf50"], 2)
+    ('vertical', 0.19)
     """
     if fit_order not in range(1, 6):
         raise InputError(f"the order of the edge's fit must be from 1 to 5, not {fit_order}")

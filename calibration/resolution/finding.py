@@ -24,9 +24,10 @@ _LARGEST_LONE_EDGE_PX = 1000
 
 
 def find_edges(image: np.ndarray, *, fit_order: int = 5) -> list[EdgeResponse]:
-    """The responses of a linear image's clean edges, slanted by 2° to 25°, the longest first.
+    """Finds and measures the clean edges, slanted by 2° to 25°, of a linear grey or RGB image.
 
-    An image that holds one edge and nothing else is measured whole.
+    An image that holds one edge and nothing else is measured whole. Returns what `measure_edge` gives for
+    each, the longest first. Raises `InputError` if there is none.
     """
     plane = luminance(image)
     if max(plane.shape) <= _LARGEST_LONE_EDGE_PX:

@@ -7,6 +7,8 @@ from rig.errors import InputError
 
 
 class Region(NamedTuple):
+    """A region of interest (ROI) in whole pixels. `x` and `y` are its left column and top row."""
+
     x: int
     y: int
     width: int
@@ -14,6 +16,7 @@ class Region(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Region":
+        """From text such as `10,20,64,48`. Raises `InputError` for any other form."""
         parts = re.split(r"[\s,;]+", text.strip())
         if len(parts) != 4 or not all(re.fullmatch("[0-9]{1,9}", part) for part in parts):
             raise InputError(f"a region is X,Y,WIDTH,HEIGHT in whole pixels, not {text!r}")

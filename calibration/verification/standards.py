@@ -15,6 +15,8 @@ Result = Literal["pass", "fail", "not measured"]
 
 
 class Limit(Config):
+    """The bounds of one measure, in its own unit. Each that is not None must hold."""
+
     above: float | None = None
     at_least: float | None = None
     below: float | None = None
@@ -35,6 +37,8 @@ class Limit(Config):
 
 
 class Standard(Config):
+    """An imaging guideline's limits, by the name of the measure."""
+
     name: str
     title: str
     limits: dict[str, Limit]
@@ -54,7 +58,10 @@ def builtin_standards() -> dict[str, Standard]:
 
 
 def load_standard(name_or_path: str | Path) -> Standard:
-    """`fadgi`, `metamorfoze`, `iso19264`, or a file like theirs."""
+    """The limits of `fadgi`, `metamorfoze`, `iso19264`, or of a YAML file like theirs.
+
+    Raises `InputError` for an unknown name or a faulty file.
+    """
     known = builtin_standards()
     key = _letters_and_digits(str(name_or_path))
     for name, standard in known.items():
@@ -73,12 +80,15 @@ def _letters_and_digits(text: str) -> str:
 
 @dataclass(frozen=True)
 class Verdict:
+    """How a verification stands against one standard: a result for each of its limits."""
+
     standard: Standard
     results: dict[str, Result]
     notes: list[str]
 
     @property
     def failed(self) -> bool:
+        """Whether any limit is broken."""
         return "fail" in self.results.values()
 
     @property

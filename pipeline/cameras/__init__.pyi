@@ -1,4 +1,8 @@
+from .camera_ranking import Ranking as Ranking
+from .camera_ranking import Standing as Standing
 from .camera_ranking import rank_cameras as rank_cameras
+from .comparison import Comparison as Comparison
+from .comparison import Shot as Shot
 from .comparison import compare_cameras as compare_cameras
 from .scene_files import SceneFiles as SceneFiles
 from .scene_files import find_scenes as find_scenes

@@ -17,6 +17,8 @@ _COLOUR_METRICS = ("camera_delta_e", "delta_l", "delta_c", "delta_h")
 
 @dataclass(frozen=True)
 class Standing:
+    """One camera's place in a ranking. Rank 1 is the best."""
+
     rank: int
     camera: str
     metrics: dict[str, float]
@@ -28,6 +30,8 @@ class Standing:
 
 @dataclass(frozen=True)
 class Ranking:
+    """The cameras in order, with the reference's own values and the cameras that could not be ranked."""
+
     standings: list[Standing] = field(default_factory=list)
     """Best first."""
     scenes: list[str] = field(default_factory=list)
@@ -38,6 +42,11 @@ class Ranking:
 
 
 def rank_cameras(comparisons: Sequence[Comparison]) -> Ranking:
+    """Ranks cameras by the results of `compare_cameras`, one for each scene.
+
+    Only the scenes in which every ranked camera has comparable values count. Returns the standings, best
+    first. A camera with values in too few scenes is listed in `unranked`.
+    """
     cameras = list(dict.fromkeys(shot.camera for each in comparisons for shot in each.shots))
     rankable = [{shot.camera: shot for shot in each.shots if _is_rankable(shot)} for each in comparisons]
     masks = {camera: np.array([camera in shots for shots in rankable]) for camera in cameras}

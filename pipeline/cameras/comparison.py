@@ -59,6 +59,7 @@ class Shot:
 
     @property
     def values(self) -> dict[str, float]:
+        """Each metric's value, by its name."""
         return {name: score.value for name, score in self.scores.items()}
 
     def as_dict(self) -> dict[str, Any]:
@@ -77,6 +78,8 @@ class Shot:
 
 @dataclass
 class Comparison:
+    """One scene's photographs, measured on the same blocks."""
+
     name: str
     reference: Shot
     """The reference measured like a test, on the shared blocks. Its warnings are the scene's."""
@@ -156,7 +159,11 @@ class _Blocks:
 def compare_cameras(
     files: SceneFiles, settings: Settings | None = None, *, progress: Progress = no_progress
 ) -> Comparison:
-    """Raises `InputError` if the reference cannot be used. A test that cannot has an `error`."""
+    """Measures each camera's photograph of one scene, on blocks that are chosen in the reference.
+
+    Returns a `Shot` for each camera. One whose file cannot be used has an `error`. Raises `InputError` if the
+    reference cannot be used.
+    """
     settings = settings or Settings()
     with blame(files.reference):
         reference = read_photograph(files.reference)

@@ -3,8 +3,19 @@ from pipeline.ratings.model_fitting import fit_model as fit_model
 from pipeline.ratings.validation import validate_metrics as validate_metrics
 
 from .evaluation import evaluate as evaluate
+from .models.losses import LossCurve as LossCurve
 from .models.model import GradingModel as GradingModel
 from .models.model import load_model as load_model
+from .models.scale import Range as Range
 from .nightly.history import read_grades as read_grades
+from .results import Alert as Alert
+from .results import ChartLimits as ChartLimits
+from .results import Check as Check
+from .results import Estimate as Estimate
 from .results import Evaluation as Evaluation
+from .results import Failure as Failure
+from .results import Intervals as Intervals
+from .results import PaperGrade as PaperGrade
+from .results import SampleGrade as SampleGrade
+from .results import TrendPoint as TrendPoint
 from .single_prints import Assessment as Assessment

@@ -39,11 +39,15 @@ def evaluate(
     accept: bool = False,
     progress: Progress = no_progress,
 ) -> Evaluation:
-    """Measures what is new, grades and judges the papers, and writes the night's files into `out`.
+    """Runs a study: measures what is new, grades and judges the papers, and writes the results.
 
-    A bad sample is listed in `failures`. With `accept`, the newest sheets become the baselines for drift.
-    Raises `InputError` if the study cannot be run. The study's `on_alert` program hears of that, and of any
-    night that is not clean.
+    `study_path` is the study's YAML file, and `out` the folder for its results and history. `workers` is a
+    number of local processes, and `scheduler` the address of a Dask scheduler. With `accept`, the newest
+    sheets become the baselines for drift.
+
+    Returns the grades, on the scale of the study's model. A bad sample is listed in `failures`. Raises
+    `InputError` if the study cannot be run. The study's `on_alert` program hears of that, and of any night
+    that is not clean.
     """
     study, out = load_study(Path(study_path)), Path(out)
     runner = _runner(study, workers, scheduler)

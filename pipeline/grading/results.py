@@ -81,6 +81,11 @@ class Check:
 
 @dataclass
 class PaperGrade:
+    """One paper's result. `grade` is on the model's scale, and `low` to `high` is its 95 % interval.
+
+    Rank 1 is the best. What could not be worked out is None.
+    """
+
     paper: str
     is_control: bool = False
     rank: int | None = None
@@ -113,6 +118,8 @@ class PaperGrade:
 
 @dataclass(frozen=True)
 class SampleGrade:
+    """One print's grade, on the model's scale, and its metrics, each in its own unit."""
+
     paper: str
     picture: str
     sheet: str
@@ -137,6 +144,8 @@ class SampleGrade:
 
 @dataclass(frozen=True)
 class Alert:
+    """Something about a paper that needs attention, such as a drift of `quantity` past its `limit`."""
+
     paper: str
     quantity: str
     change: float | None
@@ -152,6 +161,8 @@ class Alert:
 
 @dataclass(frozen=True)
 class Failure:
+    """A file that could not be measured, wholly or in part, and why."""
+
     file: str
     cause: str
     paper: str = ""
@@ -175,6 +186,8 @@ class Intervals:
 
 @dataclass
 class Evaluation:
+    """One run of a study: all that `results.json` holds."""
+
     title: str
     run: int
     model: GradingModel
@@ -203,6 +216,7 @@ class Evaluation:
 
     @property
     def failing(self) -> list[PaperGrade]:
+        """The papers and controls whose verdict is `fail`."""
         return [paper for paper in self.papers + self.controls if paper.verdict == "fail"]
 
     @property
@@ -233,6 +247,7 @@ class Evaluation:
 
     @property
     def is_clean(self) -> bool:
+        """Whether there is no alert, no failure and no failing paper."""
         return not self.alerts and not self.failures and not self.failing
 
     @property
@@ -245,9 +260,11 @@ class Evaluation:
         return notes
 
     def as_json(self) -> dict[str, Any]:
+        """The content of `results.json`."""
         return {"format": FORMAT, "version": VERSION} | asdict(self)
 
     def write_tables(self, folder: Path | str) -> None:
+        """Writes the JSON and CSV results into a folder."""
         folder = Path(folder)
         write_text(folder / JSON_NAME, self._json_text())
         header = ["paper", "rank", "grade", "low", "high", "word", "tied_with_ranks", "pictures", "sheets"]

@@ -14,6 +14,9 @@ from .array_attributes import print_tint as print_tint
 from .array_attributes import print_tone as print_tone
 from .array_attributes import print_white as print_white
 from .array_attributes import sharpness as sharpness
+from .features import Features as Features
+from .features import MetricFeatures as MetricFeatures
+from .features import Thumbnail as Thumbnail
 from .features import write_features as write_features
 from .measuring import Measurement as Measurement
 from .measuring import measure as measure

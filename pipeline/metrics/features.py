@@ -33,6 +33,8 @@ def unpack_bytes(text: str, shape: tuple[int, int]) -> np.ndarray:
 
 
 class Thumbnail(BaseModel):
+    """The original's L*, reduced and packed, by which its prints are found."""
+
     rows: Annotated[int, Field(ge=1, le=10_000)]
     columns: Annotated[int, Field(ge=1, le=10_000)]
     steps: str
@@ -44,17 +46,25 @@ class Thumbnail(BaseModel):
         return cls(rows=lightness.shape[0], columns=lightness.shape[1], steps=pack_bytes(steps))
 
     def lightness(self) -> np.ndarray:
+        """The unpacked L*, rows × columns."""
         steps = unpack_bytes(self.steps, (self.rows, self.columns))
         return np.cumsum(steps, dtype=np.uint8).reshape(steps.shape).astype(np.float32) / 2
 
 
 class MetricFeatures(BaseModel):
+    """What one metric keeps of an original, with the metric's version and options at the time."""
+
     version: int
     options: dict[str, Any]
     values: dict[str, Any]
 
 
 class Features(BaseModel):
+    """All that reduced-reference metrics need of an original, without its pixels.
+
+    `Original.describe` makes it, `write_features` stores it, and `load_original` reads it back.
+    """
+
     provenance: Provenance
     rows: Annotated[int, Field(ge=1)]
     columns: Annotated[int, Field(ge=1)]
@@ -68,6 +78,10 @@ class Features(BaseModel):
 
 
 def write_features(path: Path | str, features: Features) -> None:
+    """Writes what `Original.describe` gave as a JSON file, which `load_original` takes for the image.
+
+    Raises `InputError` if the file cannot be written.
+    """
     document = {"format": _FORMAT, "version": _VERSION, **features.model_dump()}
     write_text(Path(path), to_json(document, indent=None) + "\n")
 

@@ -20,6 +20,8 @@ from rig.formats.picture import Picture
 
 @dataclass
 class Measurement:
+    """The metrics of one test: a `Score` for each that has a value, by the metric's name."""
+
     pair: Pair
     """Its views, such as `cropped`, serve reports. It holds the images, so do not keep many."""
     scores: dict[str, Score] = field(default_factory=dict)
@@ -29,6 +31,7 @@ class Measurement:
 
     @property
     def values(self) -> dict[str, float]:
+        """Each metric's value, in its own unit."""
         return {name: score.value for name, score in self.scores.items()}
 
     def backdrop(self, metric_name: str) -> Picture:
@@ -67,9 +70,20 @@ class Measurement:
 def measure(
     original: Original, test: Picture | Path | str, metrics: Iterable[str] = PRINT_ATTRIBUTES
 ) -> Measurement:
-    """The named metrics of one test. A metric without a value is listed in `failures`.
+    """Measures a test against its original, by the metrics that are named.
 
-    Raises `InputError` if the test cannot be read, or if no metric has a value.
+    The test is a picture or its file. The print is first found in it, unless the original's settings say
+    `aligned`. `all_metrics` gives the names, with each one's unit and direction.
+
+    Returns the scores. A metric without a value is listed in `failures`. Raises `InputError` if a name is
+    unknown, the test cannot be read, or no metric has a value.
+
+    >>> from pipeline.metrics import Original, Settings
+    >>> from rig.formats import Picture
+    >>> lab = np.full((32, 32, 3), [49.0, 0, 0])
+    >>> original = Original(Picture.from_lab(lab), Settings(aligned=True))
+    >>> measure(original, Picture.from_lab(lab + [2, 0, 0]), ["lab_mse"]).values
+    {'lab_mse': 4.0}
     """
     wanted = find_metrics(metrics)
     if not isinstance(test, Picture):

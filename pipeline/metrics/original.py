@@ -45,6 +45,12 @@ def _copy(error: InputError) -> InputError:
 
 
 class Original:
+    """A picture, or its features, with the settings that its prints are measured by.
+
+    It keeps what it has worked out, so use one for all prints of a picture. `shape` is its rows and columns,
+    and `has_pixels` is false if it came from features.
+    """
+
     def __init__(self, source: Picture | Features, settings: Settings | None = None) -> None:
         self._source = source = source.with_square_pixels() if isinstance(source, Picture) else source
         self.settings = settings or Settings()
@@ -67,12 +73,14 @@ class Original:
 
     @property
     def picture(self) -> Picture:
+        """The picture. Raises `InputError` if there are only features."""
         if not isinstance(self._source, Picture):
             raise InputError("needs the original's pixels", advice="Give the image, not its features file.")
         return self._source
 
     @property
     def finder(self) -> Finder:
+        """What finds this original's prints."""
         source = self._source
         if isinstance(source, Picture):
             return self.memo("finder", lambda: Finder.of(source))
@@ -96,6 +104,7 @@ class Original:
         return _made_with(metric, self.features(metric))
 
     def features(self, metric: Metric) -> MetricFeatures:
+        """What the metric needs of this original. Raises `InputError` if a features file lacks it."""
         if isinstance(self._source, Picture):
             return self.memo(
                 ("features", metric.name), lambda: self._describe(metric, self.settings.options_of(metric))
@@ -166,6 +175,9 @@ def _made_with(metric: Metric, features: MetricFeatures) -> dict[str, Any]:
 
 
 def load_original(path: Path | str, settings: Settings | None = None) -> Original:
-    """From an image or a features file."""
+    """Reads an original from an image, or from a features file.
+
+    Raises `InputError` if the file cannot be read as either.
+    """
     path = Path(path)
     return Original(read_features(path) if is_features_file(path) else read_image(path), settings)

@@ -30,6 +30,11 @@ _LEAST_SCALE = 0.9
 
 
 class Pair:
+    """An original and one test, as a `Metric` gets them. Each view is computed on first use, and kept.
+
+    A view that needs the print's place raises `InputError` if the print is not found.
+    """
+
     def __init__(self, original: Original, test: Picture) -> None:
         self.original, self.settings = original, original.settings
         self.test = test.with_square_pixels()
@@ -46,6 +51,7 @@ class Pair:
 
     @classmethod
     def of(cls, original: Picture, test: Picture, **settings: Any) -> "Pair":
+        """From two pictures. The keywords are those of `Settings`."""
         return cls(Original(original, Settings(**settings)), test)
 
     def features(self, metric_name: str) -> dict[str, Any]:
@@ -54,6 +60,7 @@ class Pair:
 
     @property
     def registration(self) -> Registration:
+        """Where the print lies in the test."""
         return self.memo("registration", self._register)
 
     def _register(self) -> Registration:
@@ -307,6 +314,7 @@ class Pair:
 
     @property
     def pixels_per_degree(self) -> float:
+        """The original's pixels to a degree of vision, at the viewing distance of the settings."""
         mm_per_degree = 2 * self.settings.distance_mm * math.tan(math.radians(0.5))
         pixels = self.settings.pixels_per_degree or self.pixels_per_mm * mm_per_degree
         self.viewing["pixels_per_degree"] = pixels

@@ -23,6 +23,8 @@ _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """How tests are compared with an original. Raises `InputError` for a value that is out of range."""
+
     aligned: bool = False
     """Compare pixel for pixel: no registration, resampling or descreening."""
     channel: str = "lightness"
@@ -30,11 +32,13 @@ class Settings:
     width_mm: float | None = None
     """The printed width of the original. By default it comes from a file's resolution."""
     distance_mm: float = 300.0
+    """The viewing distance."""
     pixels_per_degree: float | None = None
     """Overrides what the width and the distance give."""
     descreen_mm: float = 0.2
     """The cut-off wavelength of the descreening. 0 turns it off."""
     transform: str = "auto"
+    """What registration fits: `auto`, `similarity`, `affine` or `homography`."""
     options: Mapping[str, Options] = field(default_factory=dict)
     """For each metric's name, the options that differ from its defaults."""
 
@@ -55,6 +59,7 @@ class Settings:
         object.__setattr__(self, "options", checked)
 
     def options_of(self, metric: Metric) -> dict[str, Any]:
+        """All of a metric's options: its defaults, with those that are set here."""
         return {**metric.options, **self.options.get(metric.name, {})}
 
 

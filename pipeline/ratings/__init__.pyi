@@ -1,3 +1,9 @@
+from .joining import Rated as Rated
 from .joining import load_rated as load_rated
+from .model_fitting import Agreement as Agreement
+from .model_fitting import Fit as Fit
+from .model_fitting import Term as Term
 from .model_fitting import fit_model as fit_model
+from .validation import Performance as Performance
+from .validation import Validation as Validation
 from .validation import validate_metrics as validate_metrics

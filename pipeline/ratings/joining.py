@@ -59,7 +59,21 @@ def load_rated(
     settings: Settings | None = None,
     progress: Progress = no_progress,
 ) -> Rated:
-    """Without `score_paths`, the scores are columns of the ratings table, or are measured from its images."""
+    """Reads a table of ratings, and pairs each rated item with its metrics' scores.
+
+    Without `score_paths`, the scores are columns of the ratings table, or are measured from its images.
+    `metrics` chooses among them, `rating` names the column of ratings, `observers` names single observers'
+    columns, and `where` keeps the rows with these values in these columns.
+
+    Returns ratings and scores on their own scales. Raises `InputError` if a file cannot be read, or there are
+    no scores to set against the ratings.
+
+    >>> from rig.formats.files import builtin_config
+    >>> examples = builtin_config("examples")
+    >>> rated = load_rated(examples / "asikainen-ratings.csv", [examples / "asikainen-attributes.csv"])
+    >>> len(rated.ratings)
+    21
+    """
     paths = [Path(path) for path in (ratings_path, *score_paths)]
     ratings = read_ratings(paths[0], rating=rating, observers=observers, where=where)
     with blame(paths[0]):

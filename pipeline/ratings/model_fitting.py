@@ -33,6 +33,8 @@ _Learner = Callable[[Rated, np.ndarray], Learned]
 
 @dataclass(frozen=True)
 class Agreement:
+    """How predictions agree with ratings. `rmse` and `predicted` are on the ratings' scale."""
+
     rmse: float
     pearson: float
     spearman: float
@@ -47,6 +49,8 @@ class Agreement:
 
 @dataclass(frozen=True)
 class Term:
+    """One attribute of a fitted model, with its variance inflation factor, `vif`."""
+
     attribute: str
     weight: float
     standard_error: float
@@ -57,6 +61,8 @@ class Term:
 
 @dataclass(frozen=True)
 class Fit:
+    """A grading model that was fitted to ratings, and how well it predicts. Errors are on their scale."""
+
     model: GradingModel
     method: str
     rating: str
@@ -81,6 +87,7 @@ class Fit:
     failures: list[str]
 
     def as_json(self) -> dict[str, Any]:
+        """The fit under its format's name and version, as a dictionary."""
         return {"format": FORMAT, "version": VERSION} | asdict(self)
 
 
@@ -92,7 +99,14 @@ def fit_model(
     scale: tuple[float, float] | None = None,
     leave_out: str = "paper",
 ) -> Fit:
-    """`forced` attributes enter first: hierarchical regression. `scale` is the worst and best rating."""
+    """Fits a grading model to ratings, and tests it on each `paper` or `content` left out in turn.
+
+    `method` is `stepwise`, `ridge`, `index`, `d2` or `d3`. `forced` attributes enter a stepwise model first:
+    hierarchical regression. `scale` is the worst and the best rating, and is guessed if None.
+
+    Returns the model, with errors on the ratings' scale. Raises `InputError` if there are too few ratings, or
+    no attribute predicts them.
+    """
     rated = _usable(rated, method)
     worst, best = scale or _guess_scale(rated)
     if worst == best or not math.isfinite(best - worst):

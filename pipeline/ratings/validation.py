@@ -21,7 +21,10 @@ _NORMAL_KURTOSIS = (2, 4)
 
 @dataclass(frozen=True)
 class Performance:
-    """NaN marks what these ratings cannot give. The signed correlations are of the scores as they are."""
+    """How one metric predicts ratings. RMSE is on their scale, and NaN marks what they cannot give.
+
+    The signed correlations are of the scores as they are.
+    """
 
     metric: str
     count: int
@@ -53,6 +56,8 @@ class Performance:
 
 @dataclass(frozen=True)
 class Validation:
+    """How well each metric predicts one set of ratings, and which are significantly better than others."""
+
     rating: str
     logistic_parameters: int
     joined: bool
@@ -68,13 +73,22 @@ class Validation:
     provenance: Provenance
 
     def as_json(self) -> dict[str, Any]:
+        """The validation under its format's name and version, as a dictionary."""
         return {"format": FORMAT, "version": VERSION} | asdict(self)
 
 
 def validate_metrics(
     rated: Rated, *, logistic: int | None = None, join: bool = False, observer_count: int | None = None
 ) -> Validation:
-    """By default the logistic has five parameters, or fewer if there are under four ratings for each."""
+    """Tests how well each metric's scores predict the ratings, through a fitted logistic curve.
+
+    `logistic` is its number of parameters, from 3 to 5. By default it has five, or fewer if there are under
+    four ratings for each. `join` first brings the contents' scores to one scale. `observer_count` overrides
+    the table's.
+
+    Returns correlations, and errors on the ratings' scale. Raises `InputError` if the ratings are too few or
+    all the same, or no metric has scores that vary.
+    """
     parameters = logistic or min(max(len(rated.ratings) // _ITEMS_PER_PARAMETER, 3), 5)
     if len(rated.ratings) < parameters + 2:
         raise InputError(

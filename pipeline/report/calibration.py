@@ -47,6 +47,11 @@ class _Comparison:
 def write_calibration_report(
     path: Path, profile: Profile, verification: Verification | None = None, standard: Standard | None = None
 ) -> None:
+    """Writes one self-contained HTML page on a profile and, if it is given, its verification.
+
+    The verification is judged against `standard`, or all that are built in. Raises `InputError` if the file
+    cannot be written.
+    """
     fit, patches, stray = profile.fit, profile.patches, profile.stray_light
     training = _Comparison(
         fit.names,

@@ -24,6 +24,8 @@ from rig.progress import Progress, no_progress
 
 @dataclass(frozen=True)
 class SessionResult:
+    """What a capture session made, and what went wrong in it."""
+
     samples: list[Sample]
     profile: Path
     """The shared profile or, if the plan has none, the first paper's."""
@@ -48,7 +50,15 @@ def run_session(
     progress: Progress = no_progress,
     on_warning: Callable[[str], None] = lambda message: None,
 ) -> SessionResult:
-    """Without an `operator` nothing is asked. `retake` names captured steps to do again, and may hold `*`."""
+    """Runs a plan's capture session into `folder`, or resumes the one that is there.
+
+    `plan` is a YAML file. `operator` is called with a prompt and its choices, and returns one. Without it
+    nothing is asked. `card` is a folder of RAW files to take in place of a tethered camera. `retake` names
+    captured steps to do again, and may hold `*`.
+
+    Returns the samples and profiles. A step that failed is listed in `problems`. Raises `InputError` if the
+    plan or the folder cannot be used, and `InstrumentError` if the bench fails.
+    """
     plan, folder, card = Path(plan), Path(folder), optional_path(card)
     job = load_job(plan)
     for role, command in (("feeder", job.rig.feeder), ("stage", job.rig.stage)):

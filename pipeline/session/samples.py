@@ -38,6 +38,8 @@ class Sample:
 
 
 class Cause(StrEnum):
+    """Why a sheet gave no sample."""
+
     REJECTED = "rejected"
     """The capture failed a check."""
     SKIPPED = "skipped"
@@ -67,6 +69,8 @@ class MissingSheet:
 
 @dataclass(frozen=True)
 class SessionContents:
+    """A session's digitized samples, and the sheets that gave none."""
+
     samples: list[Sample]
     missing: list[MissingSheet]
 
@@ -103,14 +107,17 @@ def drift_note(drift: float) -> str:
 
 
 def list_samples(folder: Path | str) -> list[Sample]:
-    """The digitized samples in order of capture, without those that await a retake or a new profile."""
+    """The digitized samples in order of capture, without those that await a retake or a new profile.
+
+    Raises `InputError` if the folder is no session, or its journal is damaged.
+    """
     return _samples(read_journal(Path(folder)))
 
 
 def read_session(folder: Path | str) -> SessionContents:
     """The samples, as `list_samples` gives them, and the sheets of the newest plan that gave none.
 
-    Raises InputError if the folder is no session, or its journal is damaged.
+    Raises `InputError` if the folder is no session, or its journal is damaged.
     """
     journal = read_journal(Path(folder))
     samples, roster = _samples(journal), latest_roster(journal)

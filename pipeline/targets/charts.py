@@ -24,6 +24,8 @@ _PATCHES_PER_ROUND, _MOST_REPEATS = 40, 4
 
 @dataclass(frozen=True, eq=False)
 class PrintedChart:
+    """A chart to print, its layout, and where the grid's corners and patches lie, as x, y in pixels."""
+
     srgb: np.ndarray
     """The picture to print, as encoded sRGB on 0-1."""
     chart: Chart
@@ -37,6 +39,12 @@ def training_chart(patches: int = 180, *, width_px: int = 1800, repeats: bool = 
     The bottom row is a grey ramp from white to black. The other colours are shuffled, so that uneven light
     does not look like a colour error, and so that only one orientation fits them. With `repeats`, the ramp's
     white, black and two greys also lie at other places, so that one soiled patch is outvoted by its twins.
+
+    Returns the picture and its layout. Raises `InputError` for under 24 patches, or too many.
+
+    >>> printed = training_chart(24, width_px=600)
+    >>> len(printed.chart.names), printed.srgb.shape[1]
+    (24, 600)
     """
     if not MIN_PATCHES <= patches <= MAX_PATCHES:
         raise InputError(f"a training chart has {MIN_PATCHES} to {MAX_PATCHES:,} patches, not {patches:,}")
@@ -62,7 +70,10 @@ def training_chart(patches: int = 180, *, width_px: int = 1800, repeats: bool = 
 
 
 def colorchecker_chart(*, width_px: int = 1800) -> PrintedChart:
-    """The 24 ColorChecker colours in sRGB. A print is not the real chart, so it has no nominal values."""
+    """The 24 ColorChecker colours in sRGB. A print is not the real chart, so it has no nominal values.
+
+    Returns the picture, as encoded sRGB on 0-1, and its layout.
+    """
     classic = load_chart("colorchecker24")
     assert classic.nominal_lab is not None
     device_rgb = _eight_bit(lab_to_srgb(classic.nominal_lab))

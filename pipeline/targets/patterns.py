@@ -23,7 +23,7 @@ _SUBPIXEL_BITS = 4
 def slanted_edge(*, width_px: int = 1800) -> np.ndarray:
     """A dark square, turned by 5°, on a light ground: two near-vertical and two near-horizontal edges.
 
-    Returns encoded sRGB. Each pixel on an edge holds the mean reflectance over its area.
+    Returns a square of encoded sRGB on 0-1. Each pixel on an edge holds the mean reflectance over its area.
     """
     offsets = np.arange(width_px, dtype=np.float32) - (width_px - 1) / 2
     x, y = offsets[None, :], offsets[:, None]
@@ -49,8 +49,8 @@ def _covered(distance: np.ndarray, cos: float, sin: float) -> np.ndarray:
 def dead_leaves(*, width_px: int = 1800, seed: int = 0) -> np.ndarray:
     """A square of overlapping grey discs, with a plain grey band at its right in which to measure noise.
 
-    Radii have the density 1/r³, which makes the texture the same at every scale, as in natural scenes.
-    A seed gives the same leaves at any width. Returns encoded sRGB, in the proportions 5:4.
+    Radii have the density 1/r³, which makes the texture the same at every scale, as in natural scenes. A seed
+    gives the same leaves at any width. Returns encoded sRGB on 0-1, in the proportions 5:4.
     """
     side = round(0.8 * width_px)
     canvas_px = side * -(-_LEAF_CANVAS_PX // side)
@@ -80,7 +80,10 @@ def _leaves(seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def stray_light_target(*, width_px: int = 1800) -> np.ndarray:
-    """The same greys on a white field and on a black one. Returns encoded sRGB, in the proportions 3:2."""
+    """The same greys on a white field and on a black one.
+
+    Returns encoded sRGB on 0-1, in the proportions 3:2.
+    """
     return draw_target(width_px)
 
 

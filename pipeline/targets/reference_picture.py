@@ -17,7 +17,13 @@ _WALLS = ("f2e6d0", "e8b878", "d9775a", "f4f1ea", "e9cf7c", "c9d6dc", "e5a79a")
 
 
 def make_picture(*, width_px: int = 1800, seed: int = 0) -> np.ndarray:
-    """Encoded sRGB on 0-1, in the proportions 3:2. Each seed gives another view of the same kind."""
+    """A painted landscape with a still life, to print as an original.
+
+    Each seed gives another view of the same kind. Returns encoded sRGB on 0-1, in the proportions 3:2.
+
+    >>> make_picture(width_px=300).shape
+    (200, 300, 3)
+    """
     canvas = Canvas(width_px, seed)
     _sky(canvas)
     _mountains(canvas)

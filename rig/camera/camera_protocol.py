@@ -35,6 +35,11 @@ class Shot:
 
 
 class Camera(Instrument, Protocol):
+    """What a camera's driver offers. It is connected until it is closed, or its `with` block ends.
+
+    A fault raises `InstrumentError`.
+    """
+
     exposures_s: list[float]
     """The shutter times on offer, shortest first."""
 

@@ -45,7 +45,10 @@ def import_gphoto2() -> Any:
 
 
 class TetheredCamera(Camera):
-    """Connects and sets the body up at once. `api` is the gphoto2 module, or a stand-in for it."""
+    """A `Camera` on USB, driven through libgphoto2. It connects and sets the body up at once.
+
+    `api` is the gphoto2 module, or a stand-in for it. Raises `InstrumentError` if that fails.
+    """
 
     def __init__(self, config: CameraConfig, api: Any = None) -> None:
         self._config = config

@@ -1,4 +1,16 @@
+from .journal import Entry as Entry
+from .journal import Journal as Journal
+from .journal import StoredFile as StoredFile
 from .journal import read_journal as read_journal
+from .metering import Exposures as Exposures
+from .metering import Metering as Metering
 from .metering import choose_exposures as choose_exposures
+from .plan import BracketPlan as BracketPlan
+from .plan import ChartPlan as ChartPlan
+from .plan import PaperConfig as PaperConfig
+from .plan import PicturePlan as PicturePlan
 from .plan import Plan as Plan
 from .plan import Rig as Rig
+from .plan import SimulatorConfig as SimulatorConfig
+from .plan import VerificationPlan as VerificationPlan
+from .plan import WhitePlan as WhitePlan

@@ -27,6 +27,8 @@ _SEALED = re.compile(rb'(.*), "crc32": "([0-9a-f]{8})"\}\r?')
 
 
 class StoredFile(BaseModel):
+    """A file that a step of a session wrote, with its digest."""
+
     path: str
     """From the session's folder, with forward slashes."""
     sha256: str
@@ -40,7 +42,7 @@ class StoredFile(BaseModel):
 
 
 class Entry(BaseModel):
-    """A later entry of the same kind and name replaces an earlier one."""
+    """One step in a journal. A later entry of the same kind and name replaces an earlier one."""
 
     number: int
     kind: str
@@ -69,6 +71,8 @@ def _is_whole(line: bytes) -> bool:
 
 
 class Journal:
+    """A session's record of its steps. `entries` holds them all, oldest first."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder)
         self.entries: list[Entry] = []
@@ -104,6 +108,7 @@ class Journal:
         return self.entries[number - 1]
 
     def latest(self, kind: str, name: str) -> Entry | None:
+        """The step's newest entry, whatever its status."""
         return self._latest.get((kind, name))
 
     def done(self, kind: str, name: str, basis: str | None = None) -> Entry | None:
@@ -157,7 +162,11 @@ class Journal:
 
 
 def read_journal(folder: Path | str) -> Journal:
-    """For reading only. It takes no lock, so it works while a session runs."""
+    """The journal in a session's folder, for reading only.
+
+    It takes no lock, so it works while a session runs. Raises `InputError` if the folder is no session, or
+    its journal is damaged.
+    """
     folder = Path(folder)
     if not (folder / JOURNAL_NAME).is_file():
         raise InputError(f"is not a session: it has no {JOURNAL_NAME}", source=folder)

@@ -28,7 +28,7 @@ _TOLERABLE_SWING = 2.5 * HARMLESS_SWING
 
 @dataclass(frozen=True)
 class Metering:
-    """Rates are in full scales per second, on the white sheet."""
+    """What test frames showed of the white sheet. Rates are in full scales per second."""
 
     brightest_rate: float
     """In the strongest colour, where the light is brightest."""
@@ -46,6 +46,8 @@ class Metering:
 
 @dataclass(frozen=True)
 class Exposures:
+    """A bracket's shutter times, shortest first, and the signal-to-noise ratio that the black reaches."""
+
     exposures_s: list[float]
     black_snr: float
     warnings: list[str]
@@ -147,8 +149,12 @@ def choose_exposures(
     """The fewest times that leave the white unclipped, and give each grey down to the black the target ratio.
 
     Each time is the longest that still holds, unclipped, the tone at which the one before runs out. No other
-    choice reaches further, so none needs fewer frames. The last is only as long as the black needs.
-    Under a flickering lamp, each is taken from the times that are whole periods, where there are any.
+    choice reaches further, so none needs fewer frames. The last is only as long as the black needs. Under a
+    flickering lamp, each is taken from the times that are whole periods, where there are any.
+
+    `offered_s` are the camera's times in seconds, and `black_density` is the black's optical density below
+    the white. Returns the times, with a warning if the target is missed. Raises `InputError` if the white
+    clips at every time.
     """
     black = 10**-black_density
     white_s = USABLE_SHARE * metering.clipping / (WHITE_HEADROOM * metering.brightest_rate)

@@ -48,6 +48,8 @@ def _day(value: object) -> datetime.date:
 
 
 class SimulatorConfig(Config):
+    """The `simulator` section of a rig: the simulated bench's size, papers and flaws."""
+
     rows: int = Field(default=1000, ge=200, le=6000)
     columns: int = Field(default=1500, ge=300, le=9000)
     seed: int = Field(default=0, ge=0)
@@ -73,6 +75,8 @@ class SimulatorConfig(Config):
 
 
 class Rig(Config):
+    """A rig file: the camera, any radiometer, and the programs that feed sheets and move the stage."""
+
     camera: CameraConfig = CameraConfig()
     radiometer: Annotated[PhotoResearchConfig | KonicaMinoltaConfig, Field(discriminator="model")] | None = (
         None
@@ -124,12 +128,16 @@ def _chart_beside_plan(chart: str, info: ValidationInfo) -> str:
 
 
 class ChartPlan(Config):
+    """A chart to shoot: its name or layout, its measurement file, and any corners as four x, y in pixels."""
+
     chart: Annotated[Name, AfterValidator(_chart_beside_plan)]
     reference: ConfigPath | None = None
     corners: list[float] | None = Field(default=None, min_length=8, max_length=8)
 
 
 class VerificationPlan(ChartPlan):
+    """A chart that checks the profile, and the mean ΔE00 that it may show."""
+
     max_mean_delta_e00: float | None = Field(default=None, gt=0)
     paper: Name | None = None
     """The paper that it is printed on, to check that paper's own profile."""
@@ -150,11 +158,15 @@ class WhitePlan(Config):
 
 
 class PicturePlan(Config):
+    """A picture's original, and the width at which it is printed."""
+
     original: ConfigPath
     width_mm: float = Field(gt=0, le=5000)
 
 
 class Plan(Config):
+    """A plan file: the charts, papers and pictures of a session, and how often each is shot."""
+
     rig: ConfigPath | None = None
     bracket: BracketPlan = BracketPlan()
     white: WhitePlan | None = None
@@ -177,6 +189,7 @@ class Plan(Config):
     """Whether the stray-light target is shot too, for a better estimate than the chart's."""
 
     def lot_of(self, paper: str) -> str | None:
+        """The paper's lot, if the plan gives one."""
         return self.lot.get(paper) if isinstance(self.lot, dict) else self.lot
 
     @model_validator(mode="after")

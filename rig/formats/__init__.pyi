@@ -1,5 +1,11 @@
 from .images import read_image as read_image
 from .images import write_image as write_image
+from .picture import EmbeddedProfile as EmbeddedProfile
+from .picture import JpegCoding as JpegCoding
 from .picture import Picture as Picture
+from .raw import FrameInfo as FrameInfo
 from .raw import RawFrame as RawFrame
+from .raw import SensorLayout as SensorLayout
 from .raw import read_raw as read_raw
+from .stored import InputFile as InputFile
+from .stored import Provenance as Provenance

@@ -80,6 +80,7 @@ class Picture:
 
     @classmethod
     def from_lab(cls, lab: np.ndarray, dpi: float | None = None) -> "Picture":
+        """From rows × columns × 3 of Lab for D50, with L* on 0-100."""
         return cls(_checked(np.asarray(lab, np.float32), (3,)), "lab", dpi=dpi)
 
     @classmethod
@@ -103,6 +104,7 @@ class Picture:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
         return self.device.shape[0], self.device.shape[1]
 
     @cached_property

@@ -82,6 +82,8 @@ class FrameInfo:
 
 @dataclass(frozen=True)
 class RawFrame:
+    """A RAW file's sensor data, undeveloped and in sensor orientation. Levels are in counts."""
+
     planes: np.ndarray
     """uint16 counts, planes × rows × columns, without the masked margins."""
     layout: SensorLayout
@@ -94,6 +96,17 @@ class RawFrame:
 
 
 def read_raw(path: Path | str) -> RawFrame:
+    """Reads one RAW file's counts and levels, with no demosaicing, scaling or turning.
+
+    Raises `InputError` if the file is not RAW, is damaged, or cannot be decoded.
+
+    >>> from pathlib import Path
+    >>> from rig.simulator import encode_dng
+    >>> _ = Path("frame.dng").write_bytes(encode_dng(np.full((64, 96), 1000), exposure_s=0.5))
+    >>> frame = read_raw("frame.dng")
+    >>> frame.planes.shape, frame.info.exposure_s
+    ((1, 64, 96), 0.5)
+    """
     path = Path(path)
     return decode_raw(read_bytes(path, MAX_RAW_BYTES), path)
 

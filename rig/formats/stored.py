@@ -27,6 +27,8 @@ def file_sha256(path: Path) -> str:
 
 
 class InputFile(BaseModel):
+    """A file that a result was made from: its name without the folder, and its digest."""
+
     name: str
     sha256: str
 

@@ -1,8 +1,15 @@
 from .aberration import ChromaticAberration as ChromaticAberration
+from .bracket import Bracket as Bracket
 from .bracket import Capture as Capture
+from .bracket import FrameRecord as FrameRecord
 from .bracket import MergeOptions as MergeOptions
 from .developing import Radiance as Radiance
 from .developing import develop as develop
 from .developing import measure_aberration as measure_aberration
 from .developing import measure_flat as measure_flat
 from .flat import FlatField as FlatField
+from .frames import ParkedFrame as ParkedFrame
+from .levels import NoiseModel as NoiseModel
+from .mains import Flicker as Flicker
+from .shutter import ShutterTable as ShutterTable
+from .summary import FrameSummary as FrameSummary

@@ -28,6 +28,8 @@ _SAME_SETTING = 0.05
 
 @dataclass(frozen=True)
 class MergeOptions:
+    """How a bracket's frames become one image. The two levels, in counts, override the files' own."""
+
     rule: MergeRule = "weighted"
     """`weighted` by the noise model; `select` the longest usable exposure for each site; a `single` frame."""
     repair_defects: bool = True
@@ -38,6 +40,8 @@ class MergeOptions:
 
 
 class FrameRecord(InputFile):
+    """One frame of a bracket, with the shutter time that is marked and the one that was fitted."""
+
     marked_s: float | None
     fitted_s: float
     shift_px: tuple[float, float] = (0.0, 0.0)
@@ -131,6 +135,8 @@ def _differ(first: float | None, second: float | None) -> bool:
 
 @dataclass(frozen=True)
 class Bracket:
+    """Working state of developing: a bracket's open frames, with their fitted times and noise."""
+
     frames: list[ParkedFrame]
     """Shortest exposure first."""
     times_s: np.ndarray

@@ -25,10 +25,14 @@ _MOST_CLIPPED_WHITE = 0.005
 
 @dataclass(frozen=True)
 class Radiance:
+    """A developed bracket: linear camera RGB, rows × columns × 3."""
+
     rgb: np.ndarray
     """In sensor orientation: full scales per second, or relative to the white if there was a flat field."""
     clipped: np.ndarray
+    """True at each pixel that is clipped in every frame."""
     repaired: int
+    """How many defective photosites were repaired."""
     capture: Capture
     shutter: ShutterTable
     warnings: list[str]
@@ -127,9 +131,13 @@ def develop(
     shutter: ShutterTable | None = None,
     aberration: ChromaticAberration | None = None,
 ) -> Radiance:
-    """Linear RGB of a bracket, on the time scale of `shutter` or else of the flat field.
+    """Merges and demosaics a RAW bracket, which is a folder of frames or one file.
 
-    `aberration`, from a profile or from `measure_aberration`, is removed.
+    Times are on the scale of `shutter`, or else of the flat field. `aberration`, from a profile or from
+    `measure_aberration`, is removed.
+
+    Returns linear RGB in full scales per second or, with `flat`, relative to that white. Raises `InputError`
+    if a frame cannot be read, or the frames and the flat field do not belong together.
     """
     path = Path(path)
     with blame(path):
@@ -156,7 +164,11 @@ def measure_aberration(
 def measure_flat(
     path: Path | str, *, options: MergeOptions | None = None, shutter: ShutterTable | None = None
 ) -> FlatField:
-    """The flat field of a bracket of an even white that fills the frame."""
+    """The flat field of a RAW bracket of an even white that fills the frame.
+
+    Returns the smoothed white, in full scales per second. Raises `InputError` if the bracket cannot be read,
+    or the white is clipped or too dark.
+    """
     path = Path(path)
     bracket = open_bracket(path, options=options, shutter=shutter)
     cells, clipped_share = _cell_means(bracket)

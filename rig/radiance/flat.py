@@ -16,6 +16,8 @@ _LEAST_COVERED, _WELL_COVERED = 0.5, 0.97
 
 @dataclass(frozen=True)
 class FlatField:
+    """How the light and the lens vary over the frame. Dividing by it evens a capture."""
+
     grid: np.ndarray
     """The white's smoothed RGB, in full scales per second, at the centres of a grid of equal cells."""
     capture: Capture
@@ -24,6 +26,7 @@ class FlatField:
 
     @property
     def level(self) -> np.ndarray:
+        """The white's mean RGB, in full scales per second."""
         return self.grid.mean(axis=(0, 1))
 
     @property

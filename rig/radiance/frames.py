@@ -16,7 +16,7 @@ from rig.radiance.summary import FrameSummary, summarize
 
 
 class ParkedFrame:
-    """One frame's facts and summary, with its counts readable a band of rows at a time."""
+    """Working state of developing: one frame, whose counts are read a band of rows at a time."""
 
     def __init__(
         self, path: Path, *, black_level: float | None = None, white_level: float | None = None

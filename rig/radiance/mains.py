@@ -23,6 +23,8 @@ _CLEARLY_MORE = 1.6
 
 @dataclass(frozen=True)
 class Flicker:
+    """A lamp's ripple at twice the mains frequency."""
+
     mains_hz: int | None
     """50 or 60, or None if the frames could not tell."""
     depth: float

@@ -14,7 +14,10 @@ _LARGEST_SAMPLE_ROWS = 12
 
 @dataclass(frozen=True)
 class FrameSummary:
-    """Arrays are block rows × block columns × colours, in full scales above black."""
+    """Working state of developing: one frame's statistics in blocks.
+
+    Arrays are block rows × block columns × colours, in full scales above black.
+    """
 
     means: np.ndarray
     peaks: np.ndarray

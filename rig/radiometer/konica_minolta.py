@@ -60,7 +60,11 @@ class KonicaMinoltaConfig(Config):
 
 
 class KonicaMinolta(Radiometer):
-    """Enters remote mode and sets the instrument up at once."""
+    """The `Radiometer` for a Konica Minolta CS-2000. It enters remote mode and sets it up at once.
+
+    `open_port` takes a stand-in for the serial port. Raises `InstrumentError` if the instrument does not
+    answer.
+    """
 
     def __init__(self, config: KonicaMinoltaConfig, open_port: OpenPort | None = None) -> None:
         if config.port is None:

@@ -84,7 +84,11 @@ def _find_port() -> str:
 
 
 class PhotoResearch(Radiometer):
-    """Enters remote mode and sets the instrument up at once."""
+    """The `Radiometer` for a PR-655 or PR-670. It enters remote mode and sets it up at once.
+
+    `open_port` takes a stand-in for the serial port. Raises `InstrumentError` if the instrument does not
+    answer.
+    """
 
     def __init__(self, config: PhotoResearchConfig, open_port: OpenPort | None = None) -> None:
         self._config = config

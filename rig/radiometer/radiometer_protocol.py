@@ -29,4 +29,7 @@ class ReadingError(InstrumentError):
 
 
 class Radiometer(Instrument, Protocol):
-    def measure(self) -> Reading: ...
+    """What a spectroradiometer's driver offers. It is connected until it is closed, or its `with` ends."""
+
+    def measure(self) -> Reading:
+        """Takes one spectrum, in W/(sr·m²·nm). Raises `InstrumentError` if that fails."""

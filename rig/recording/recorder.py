@@ -25,9 +25,11 @@ class Connector:
     """Connects instruments, and raises InstrumentError if one fails. `api` and `open_port` take stand-ins."""
 
     def camera(self, config: CameraConfig, api: Any = None) -> Camera:
+        """The connected camera of a rig's `camera` section."""
         return TetheredCamera(config, api)
 
     def radiometer(self, config: RadiometerConfig, open_port: OpenPort | None = None) -> Radiometer:
+        """The connected radiometer of a rig's `radiometer` section."""
         if isinstance(config, PhotoResearchConfig):
             return PhotoResearch(config, open_port)
         return KonicaMinolta(config, open_port)

@@ -24,6 +24,8 @@ _CURTAIN_TRAVEL_S = 0.004
 
 @dataclass(frozen=True)
 class BenchSettings:
+    """The simulated bench's sensor, lamp and lens, and their flaws."""
+
     rows: int = 1000
     columns: int = 1500
     field_width_mm: float = 190.0
@@ -69,7 +71,7 @@ def _sensitivities() -> np.ndarray:
 
 
 class Bench:
-    """Holds one sheet at a time, and photographs or measures it.
+    """A simulated copy stand. It holds one sheet at a time, and photographs or measures it.
 
     On another `occasion` the same bench has other noise, and the same hot pixels and shutter errors.
     """

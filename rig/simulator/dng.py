@@ -35,10 +35,12 @@ def encode_dng(
     lens: str | None = None,
     focal_length_mm: float | None = None,
 ) -> bytes:
-    """A mosaic (rows × columns) or linear (rows × columns × 3) DNG, whose length depends on its size only.
+    """The bytes of a DNG file of sensor counts, whose length depends on its size only.
 
-    `black` is one level or a tile of them. `margins` are masked rows and columns before the picture. An
-    exposure time or aperture of 0 is how cameras say "unknown".
+    `counts` is a mosaic (rows × columns) or linear (rows × columns × 3), and is stored as uint16. `tile`
+    gives the mosaic's colours: 0 red, 1 green, 2 blue. `black` is one level or a tile of them, in counts like
+    `white`. `margins` are masked rows and columns before the picture. An exposure time or aperture of 0 is
+    how cameras say "unknown".
     """
     black_tile = np.atleast_2d(black)
     rows, columns = counts.shape[:2]

@@ -39,6 +39,8 @@ _BRIGHTENER_EMISSION = 0.3 * _bell(437, 14, 32)
 
 @dataclass(frozen=True)
 class Paper:
+    """A simulated paper: how it takes ink, and its faults. `reflectance` is the bare sheet's, on 0-1."""
+
     name: str
     spread_mm: float
     """The standard deviation of the blur that ink spread and light scatter add."""
@@ -79,7 +81,7 @@ PAPERS = {
         Paper("recycled", 0.19, 0.092, 1.10, 0.78, 0.10),
     )
 }
-"""Best first: each is worse than the last in spread, grain and maximum density."""
+"""The built-in papers by name. Each is worse than the last in spread, grain and maximum density."""
 
 
 def paper_named(name: str) -> Paper:
@@ -152,6 +154,13 @@ def print_sheet(
 
     With `halftone_lpi`, the inks are dots on screens of that many lines an inch, and else continuous dyes.
     White is `data_range`. Without it, 1 is assumed, and values far above that give a `ScaleWarning`.
+
+    Returns the sheet, to lay on a `Bench`. Raises `InputError` unless the picture is RGB and the width
+    positive.
+
+    >>> from rig.simulator import PAPERS
+    >>> print_sheet(np.full((20, 30, 3), 0.5), PAPERS["recycled"], width_mm=30).inks.shape
+    (200, 300, 4)
     """
     srgb = on_1(data_range, srgb)
     if srgb.ndim != 3 or srgb.shape[2] != 3 or width_mm <= 0:
@@ -211,7 +220,7 @@ def _take_up(inks: np.ndarray, paper: Paper, pixels_per_mm: float, seed: int) ->
 
 
 def white_sheet(reflectance: float = 0.95) -> Sheet:
-    """An even, neutral white that fills any frame."""
+    """An even, neutral white that fills any frame, with this reflectance on 0-1 at every wavelength."""
     return Sheet(
         np.zeros((8, 8, 4), np.float32), np.full(len(WAVELENGTHS_NM), reflectance), 0.0, 100.0, 10_000.0
     )

@@ -125,6 +125,7 @@ class GradingModel(Config):
         return self.words[min(max(math.floor(step + 0.5), 0), len(self.words) - 1)]
 
     def save(self, path: Path | str) -> None:
+        """Writes the model as a YAML file, which `load_model` reads."""
         path = Path(path)
         document = {"format": FORMAT, "version": VERSION if self.curves else _VERSION_WITHOUT_CURVES}
         document |= self.model_dump(mode="json", exclude_defaults=True, exclude={"version"})
@@ -145,6 +146,14 @@ def model_path(name_or_path: str | Path, folder: Path = Path()) -> Path:
 
 
 def load_model(name_or_path: str | Path) -> GradingModel:
+    """A built-in grading model by its name, or the one in a YAML file.
+
+    Raises `InputError` for an unknown name, or a file that is faulty or of a newer format.
+
+    >>> model = load_model("print-quality")
+    >>> model.kind, model.worst, model.best
+    ('losses', 0.0, 100.0)
+    """
     path = model_path(name_or_path)
     document = read_yaml(path)
     check_format(document, FORMAT, VERSION, path)

@@ -25,6 +25,8 @@ class _Finite(BaseModel):
 
 
 class Range(_Finite):
+    """The values of an attribute, in its own unit, that an index scales to 0-1."""
+
     low: float
     high: float
     widened: bool = False

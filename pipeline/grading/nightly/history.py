@@ -224,6 +224,8 @@ def read_grades(folder: Path | str) -> list[dict[str, Any]]:
 
     A row has `run`, `time`, `paper`, `rank`, `grade`, `low` and `high`, and, unless the history is of format
     version 1, the `verdict` and the `date` of the paper's newest sheets. What is not known is None.
+
+    Raises `InputError` if the folder has no history.
     """
     if not Path(folder, HISTORY_NAME).is_file():
         raise InputError(f"has no {HISTORY_NAME}", source=folder)

@@ -19,10 +19,10 @@ _NO_EDGES = "the image has no upright edges whose width could be measured"
 
 
 def marziliano(image: np.ndarray, *, data_range: float | None = None) -> Score:
-    """The mean width of edges, in pixels (Marziliano et al. 2004). The map is the mean of each block.
+    """The mean width of edges, in pixels (Marziliano et al. 2004). Lower is sharper.
 
-    The value does not depend on the scale, so `data_range`, the value of white, may be left out.
-    Raises InputError if the image is not grey and finite, is under 16 pixels a side, or has no edges.
+    `image` is grey, with at least 16 pixels a side. The map is the mean of each block. Raises `InputError` if
+    it has no edges.
     """
     [image] = on_255(255 if data_range is None else data_range, image)
     image = checked(image, least_side=16)

@@ -38,7 +38,11 @@ def immerkaer(image: np.ndarray, *, data_range: float | None = None) -> Score:
 def visual_noise(patch_lab: np.ndarray, *, pixels_per_degree: float) -> Score:
     """σL* + 0.852 σu* + 0.323 σv* of an even patch as the eye filters it, after ISO 15739:2013.
 
-    Of a patch larger than 2048 pixels, the middle is measured.
+    `patch_lab` is rows × columns × 3, with at least 16 pixels a side. Of a patch larger than 2048 pixels, the
+    middle is measured.
+
+    Returns a score that is 0 for no noise, with the three deviations in its details. Raises `InputError` for
+    another shape, values that are not finite, or `pixels_per_degree` outside 1 to 5000.
     """
     patch_lab = checked(patch_lab, least_side=16, channels=3)
     check_pixels_per_degree(pixels_per_degree)

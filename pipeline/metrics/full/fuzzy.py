@@ -67,9 +67,13 @@ def fuzzy_neighbourhood(
 
 
 def fuzzy_combined(reference_lab: np.ndarray, test_lab: np.ndarray, *, blocks: str, histograms: str) -> Score:
-    """The neighbourhood form of one measure, times another measure of the histograms' complements.
+    """The neighbourhood form of one fuzzy measure, times another of the histograms' complements.
 
-    L*, a* and b* are compared in turn, and the three products are averaged.
+    The images are Lab, with at least 8 pixels a side. `blocks` and `histograms` are each `distance`, `ratio`,
+    `area` or `union`. L*, a* and b* are compared in turn, and the three products are averaged.
+
+    Returns a similarity that is 1 for equal images. The map is 1 less each block's. Raises `InputError` for
+    an unknown measure, or images that differ in shape or are not finite.
     """
     x, y = checked_pair(reference_lab, test_lab, least_side=_BLOCK, channels=3)
     products = []

@@ -38,13 +38,24 @@ def psnr(reference: np.ndarray, test: np.ndarray, *, data_range: float | None = 
 
 
 def lab_mse(reference_lab: np.ndarray, test_lab: np.ndarray) -> Score:
-    """The mean of ΔL*² + Δa*² + Δb*², which is not divided by three."""
+    """The mean of ΔL*² + Δa*² + Δb*² between two Lab images, which is not divided by three.
+
+    The map is each pixel's sum. Raises `InputError` if the images differ in shape or are not finite.
+    """
     errors = map_in_strips(_squared_distance, *checked_pair(reference_lab, test_lab, channels=3))
     return Score(mean_of(errors), errors)
 
 
 def delta_e00(reference_lab: np.ndarray, test_lab: np.ndarray) -> Score:
-    """The mean CIEDE2000 difference."""
+    """The mean CIEDE2000 difference between two Lab images, rows × columns × 3.
+
+    The map is each pixel's ΔE00, and the details hold its 90th percentile, `p90`. Raises `InputError` if the
+    images differ in shape or are not finite.
+
+    >>> grey = np.full((8, 8, 3), [49.0, 0, 0])
+    >>> round(delta_e00(grey, grey + [2, 0, 0]).value, 2)
+    2.0
+    """
     errors = map_in_strips(colorimetry.delta_e00, *checked_pair(reference_lab, test_lab, channels=3))
     return Score(mean_of(errors), errors, {"p90": float(np.percentile(errors, 90))})
 

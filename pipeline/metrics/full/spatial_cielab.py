@@ -34,7 +34,11 @@ _GAUSSIANS = (
 def s_cielab(
     reference_lab: np.ndarray, test_lab: np.ndarray, *, pixels_per_degree: float = PIXELS_PER_DEGREE
 ) -> Score:
-    """The mean ΔE*ab of two Lab images as they are seen. The map is ΔE*ab."""
+    """S-CIELAB: the mean ΔE*ab of two Lab images as they are seen at `pixels_per_degree`.
+
+    The map is each pixel's ΔE*ab. Raises `InputError` if the images differ in shape or are not finite, or
+    `pixels_per_degree` is outside 1 to 5000.
+    """
     reference_lab, test_lab = checked_pair(reference_lab, test_lab, channels=3)
     check_pixels_per_degree(pixels_per_degree)
     filters = [[(_taps(width, pixels_per_degree), weight) for width, weight in plane] for plane in _GAUSSIANS]

@@ -44,9 +44,10 @@ def hdr_vdp(
     pixels_per_degree: float = PIXELS_PER_DEGREE,
     distance_m: float = DISTANCE_M,
 ) -> Score:
-    """The share of pixels at which a difference of luminance is seen with a probability of 0.75 or more.
+    """The share of pixels, on 0-1, at which a difference is seen with a probability of 0.75 or more.
 
-    The map is that probability.
+    The images are luminance in cd/m², with at least 8 pixels a side. The map is that probability. Raises
+    `InputError` if they differ in shape or are not finite, or the viewing is out of range.
     """
     x, y = checked_pair(reference_cd_m2, test_cd_m2, least_side=8)
     check_pixels_per_degree(pixels_per_degree)

@@ -15,7 +15,10 @@ _SAME = 1e-6
 
 
 def attribute_ranges(prints: Sequence[Mapping[str, float]]) -> dict[str, tuple[float, float]]:
-    """The least and the greatest value of each attribute. Keep them to freeze the index's scale."""
+    """The least and the greatest value of each attribute. Keep them to freeze the index's scale.
+
+    `prints` is as for `quality_index`. Raises `InputError` if it is empty, or a print lacks an attribute.
+    """
     columns = {name: _column(prints, name) for name in PRINT_ATTRIBUTES}
     return {name: (float(values.min()), float(values.max())) for name, values in columns.items()}
 
@@ -34,10 +37,18 @@ def quality_index(
     ranges: Ranges | None = None,
     weights: Mapping[str, float] | None = None,
 ) -> np.ndarray:
-    """One value for each print of one picture. Lower is better.
+    """Nuutinen's (2012) quality index, for each print of one picture. Lower is better.
 
-    Each attribute is scaled to 0-1 over `ranges`, by default the set's own, and weighted, by default with 1.
-    A print outside frozen ranges can fall outside 0-1.
+    Each print maps `color_contrast`, `graininess` and `sharpness` to its values. Each attribute is scaled to
+    0-1 over `ranges`, by default the set's own, and weighted, by default with 1.
+
+    Returns the mean of the three for each print. One outside frozen ranges can fall outside 0-1. Raises
+    `InputError` if a print lacks an attribute.
+
+    >>> good = {"color_contrast": 30, "graininess": 1, "sharpness": 0.6}
+    >>> poor = {"color_contrast": 20, "graininess": 3, "sharpness": 0.9}
+    >>> quality_index([good, poor]).tolist()
+    [0.0, 1.0]
     """
     ranges = attribute_ranges(prints) if ranges is None else ranges
     total = np.zeros(len(prints))

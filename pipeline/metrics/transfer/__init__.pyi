@@ -1,7 +1,11 @@
 from .curves import Curve as Curve
+from .mtf import Transfer as Transfer
 from .mtf import texture_mtf as texture_mtf
+from .nps import NoisePower as NoisePower
 from .nps import spd_nps as spd_nps
 from .nps import uniform_nps as uniform_nps
+from .passband import Passband as Passband
+from .quality_measures import QualityScores as QualityScores
 from .quality_measures import SceneSpectra as SceneSpectra
 from .quality_measures import Viewing as Viewing
 from .quality_measures import combined_loss as combined_loss

@@ -17,7 +17,13 @@ LAB_NOISE_COLUMNS = ("nps_l", "nps_a", "nps_b")
 
 @dataclass(frozen=True)
 class Curve:
-    """Values at rising frequencies. Beyond its ends, it keeps the value at that end."""
+    """Values at rising frequencies. Call it with frequencies to interpolate between them.
+
+    Beyond its ends, it keeps the value at that end.
+
+    >>> float(Curve(np.array([0, 0.5]), np.array([1, 0.2]))(0.25))
+    0.6
+    """
 
     frequencies: np.ndarray
     values: np.ndarray

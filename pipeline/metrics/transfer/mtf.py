@@ -33,6 +33,7 @@ class Transfer:
 
     @property
     def mtf50(self) -> float | None:
+        """The cycles a pixel at which the MTF falls to one half. None if it does not."""
         return half_crossing(self.mtf.frequencies, self.mtf.values)
 
 
@@ -45,10 +46,14 @@ def texture_mtf(
     passband: Passband = UNTOUCHED,
     highest: float = 0.5,
 ) -> Transfer:
-    """From linear images on one grid, of which only the part `inside` is used.
+    """The modulation transfer function (MTF) of a system, from a scene and its captures.
 
-    The noise is `noise` if that is given, else that of the replicates, else that of the scene's plain parts.
-    `passband` is what bringing the scene to this grid did to it, and `highest` the frequency where it ends.
+    All are linear grey images on one grid, of which only the part `inside` is used. The noise is `noise` if
+    that is given, else that of the replicates, else that of the scene's plain parts. `passband` is what
+    bringing the scene to this grid did to it, and `highest` the cycles a pixel where it ends.
+
+    Returns the MTF and the power spectra, against cycles a pixel. Raises `InputError` if the sizes differ, or
+    the scene has too little detail.
     """
     if not captures or any(capture.shape != scene.shape for capture in captures):
         raise InputError("the scene and its captures must have the same size")

@@ -17,6 +17,8 @@ _NOTABLE_SHARE = 0.1
 
 @dataclass(frozen=True)
 class NoisePower:
+    """A noise power spectrum (NPS), and the noise's standard deviation in the image's own unit."""
+
     power: Curve
     """In value² × pixel², against cycles a pixel."""
     deviation: float
@@ -29,7 +31,15 @@ def tiling_of(shape: tuple[int, ...]) -> Tiling:
 
 
 def uniform_nps(patch: np.ndarray) -> NoisePower:
-    """Of an even patch, about a quadratic surface that takes up uneven light."""
+    """The noise power spectrum of an even patch, about a quadratic surface that takes up uneven light.
+
+    `patch` is grey, on any scale. Returns power in value² × pixel² against cycles a pixel, with a warning if
+    the patch is not even.
+
+    >>> patch = np.random.default_rng(0).normal(100, 2, (256, 256))
+    >>> round(uniform_nps(patch).deviation)
+    2
+    """
     tiling = tiling_of(patch.shape)
     noise = _detrended(patch)
     spectra = tiling.spectra(noise, thinned(np.arange(len(tiling)), MOST_TILES))
@@ -45,7 +55,11 @@ def uniform_nps(patch: np.ndarray) -> NoisePower:
 
 
 def spd_nps(replicates: Sequence[np.ndarray]) -> NoisePower:
-    """Scene-and-process-dependent: about the mean of registered replicates. It omits fixed-pattern noise."""
+    """The scene-and-process-dependent noise power spectrum, about the mean of registered replicates.
+
+    They are grey, on any one scale. Fixed-pattern noise is left out. Returns power in value² × pixel² against
+    cycles a pixel. Raises `InputError` unless there are two or more, of one size.
+    """
     if len(replicates) < 2 or len({replicate.shape for replicate in replicates}) > 1:
         raise InputError("two or more replicates of one size are needed")
     tiling = tiling_of(replicates[0].shape)

@@ -19,10 +19,13 @@ _STEPS = 600
 
 @dataclass(frozen=True, kw_only=True)
 class Viewing:
+    """How a picture is seen. Raises `InputError` for a value that is out of range."""
+
     pixels_per_degree: float
     luminance_cd_m2: float = 100.0
     field_deg: float = 28.0
     eye: str = "barten"
+    """The contrast sensitivity function: `barten`, `barten-1990`, `contextual`, `cvpf`, `cpiq` or `flat`."""
     masking: float = 0.1
     """K of the contextual CSF. No value is published."""
     weighting: Curve | None = None
@@ -47,12 +50,16 @@ class SceneSpectra:
 
 @dataclass(frozen=True)
 class QualityScores:
+    """What `quality_scores` gives. Higher is better, but for the losses in just noticeable differences."""
+
     acutance: float
+    """The MTF's mean, weighted by the eye's sensitivity."""
     sqri: float
+    """The square-root integral. `sqrin` is its form with noise."""
     sqrin: float | None
     pic: float | None
     visual_snr: float | None
-    """These three need the scene's spectra."""
+    """This, `sqrin` and `pic`, the perceived information capacity, need the scene's spectra."""
     edge_loss_jnd: float
     texture_loss_jnd: float
     """The losses of IEEE 1858, with its own CSF, if the MTF is of an edge or of a texture."""
@@ -61,7 +68,11 @@ class QualityScores:
 
 
 def quality_scores(mtf: Curve, viewing: Viewing, scene: SceneSpectra | None = None) -> QualityScores:
-    """`mtf` is against cycles a pixel. Nothing is passed beyond its end, or beyond the Nyquist frequency."""
+    """The quality scores of an MTF as it is seen, and with a scene's spectra those that count noise too.
+
+    `mtf` is against cycles a pixel. Nothing is passed beyond its end, or beyond the Nyquist frequency. Raises
+    `InputError` if it ends below all that is scored, or the weighting is zero throughout.
+    """
     lowest, limit = LIMITS_CYCLES_PER_DEGREE
     highest = min(limit, min(mtf.frequencies[-1], 0.5) * viewing.pixels_per_degree)
     if highest <= lowest:
@@ -101,7 +112,14 @@ def quality_scores(mtf: Curve, viewing: Viewing, scene: SceneSpectra | None = No
 
 
 def combined_loss(losses_jnd: Sequence[float], exponent: float | None = None) -> tuple[float, float]:
-    """The Minkowski sum of attributes' losses, and its exponent. By default it grows with the worst."""
+    """The Minkowski sum of attributes' losses, in just noticeable differences.
+
+    Returns the sum and its exponent, which by default grows with the worst loss. Raises `InputError` if there
+    is no loss, one is negative or not finite, or the exponent is under 1.
+
+    >>> combined_loss([3.0, 4.0], exponent=2)
+    (5.0, 2)
+    """
     if not losses_jnd or not all(0 <= loss < math.inf for loss in losses_jnd):
         raise InputError("losses must be one or more finite numbers, none negative")
     worst = max(losses_jnd)

@@ -20,7 +20,11 @@ _COLORFULNESS_WORDS = {
 
 
 def masked_colorfulness(lab: np.ndarray) -> Score:
-    """Mean plus deviation of chroma, with chroma under 48 set to 0: Asikainen (2010), eqs. 12 and 13."""
+    """Mean plus deviation of chroma, with chroma under 48 set to 0: Asikainen (2010), eqs. 12 and 13.
+
+    `lab` is rows × columns × 3, and the value is in units of C*ab. Raises `InputError` for another shape, or
+    values that are not finite.
+    """
     lab = checked(lab, least_side=2, channels=3)
     chroma = np.hypot(lab[..., 1], lab[..., 2], dtype=np.float64)
     chroma[chroma < _LEAST_CHROMA] = 0
@@ -29,13 +33,20 @@ def masked_colorfulness(lab: np.ndarray) -> Score:
 
 
 def masked_contrast(lightness: np.ndarray) -> Score:
-    """The deviation of L* / 100, with 0.5 to 0.77 set to 0.5: Asikainen (2010), section 3.5.4."""
+    """The deviation of L* / 100, with 0.5 to 0.77 set to 0.5: Asikainen (2010), section 3.5.4.
+
+    `lightness` is rows × columns of L* on 0-100. Raises `InputError` for another shape, or values that are
+    not finite.
+    """
     levels, (low, high) = checked(lightness, least_side=2).astype(np.float64) / 100, _MID_TONES
     return Score(float(np.where((levels > low) & (levels <= high), low, levels).std(ddof=1)))
 
 
 def hue_difference(original_ab: np.ndarray, printed_ab: np.ndarray) -> np.ndarray:
-    """The distance in a*b* once a print has its original's chroma: Asikainen (2010), eqs. 14-16."""
+    """The distance in a*b* once a print has its original's chroma: Asikainen (2010), eqs. 14-16.
+
+    Both hold a* and b* on the last axis. Returns Δa*b* for each colour, without that axis.
+    """
     wanted, printed = (np.linalg.norm(ab, axis=-1, keepdims=True) for ab in (original_ab, printed_ab))
     return np.linalg.norm(original_ab - printed_ab * wanted / np.maximum(printed, 1e-9), axis=-1)
 

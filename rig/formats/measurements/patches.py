@@ -71,6 +71,8 @@ def match_patches(first: Measurements, second: Measurements) -> tuple[Measuremen
     """The patches that two tables share, in the order of the first, which also gains any warnings.
 
     They are paired by name. Order is used only where a table has no names, or only running numbers.
+
+    Returns the two tables, row for row. Raises `InputError` if they cannot be paired.
     """
     pairs, notes = _pair_by_name(first, second) or _pair_by_order(first, second)
     for table, used, which in zip((first, second), np.transpose(pairs), ("first", "second"), strict=True):

@@ -30,7 +30,18 @@ class NotMeasurementsError(InputError):
 
 
 def read_measurements(path: Path | str) -> Measurements:
-    """Reads the patches of a CGATS, Argyll, CxF3, JCAMP-DX, CSV or xlsx file, as colours for D50 and 2°."""
+    """Reads the patches of a CGATS, Argyll, CxF3, JCAMP-DX, CSV or xlsx file, as colours for D50 and 2°.
+
+    Returns a row for each patch, with RGB and reflectance on 0-1. Raises `InputError` if the file cannot be
+    read, or its meaning is ambiguous.
+
+    >>> with open("patches.csv", "w") as file:
+    ...     print("name,L*,a*,b*", file=file)
+    ...     print("paper,95.0,1.0,-4.0", file=file)
+    >>> patches = read_measurements("patches.csv")
+    >>> patches.names, patches.lab.round(1).tolist()
+    (['paper'], [[95.0, 1.0, -4.0]])
+    """
     path = Path(path)
     with blame(path):
         measurements = interpret(_parse(read_bytes(path, MAX_TEXT_BYTES), path))

@@ -34,7 +34,11 @@ _SUPERSEDED = re.compile(
 
 
 def write_cgats(path: Path | str, patches: Measurements) -> None:
-    """Writes whatever `patches` holds: RGB on 0-255, Lab for D50 and 2°, and reflectance on 0-1."""
+    """Writes whatever `patches` holds as a CGATS.17 file.
+
+    The file has RGB on 0-255, Lab for D50 and 2°, and reflectance on 0-1. Raises `InputError` if a value is
+    not finite, or the file cannot be written.
+    """
     path = Path(path)
     fields, values = _columns(patches)
     if not np.isfinite(values).all():

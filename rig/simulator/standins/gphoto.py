@@ -29,7 +29,10 @@ class GPhoto2Error(Exception):
 
 @dataclass
 class Setting:
-    """`choices` is None for text. A `stuck` one takes a write and ignores it, as under a physical dial."""
+    """One setting of a simulated `Body`. `choices` is None for text.
+
+    A `stuck` one takes a write and ignores it, as under a physical dial.
+    """
 
     value: str
     choices: list[str] | None = None
@@ -274,7 +277,7 @@ class _CameraClass:
 
 
 class FakeGphoto2:
-    """Takes the place of the `gphoto2` module."""
+    """Takes the place of the `gphoto2` module, with these bodies plugged in."""
 
     GP_CAPTURE_IMAGE = 0
     GP_FILE_TYPE_NORMAL = 1
