@@ -17,7 +17,7 @@ PRIOR_FREEDOM = 6
 LEAST_UNCERTAINTIES = 2
 """A change within so many of a night's standard uncertainties does not signal. So one speck does not."""
 
-# A lone fault, such as one streak, states an uncertainty about as large as itself, and must not hide in that.
+# A lone fault, such as one blot, states an uncertainty about as large as itself, and must not hide in that.
 _MOST_HIDDEN_POINTS = 5
 
 # Specks and banding are 0 on a good paper every night, so limits from scatter alone would have no width.

@@ -61,7 +61,7 @@ def test_the_window_does_not_move_the_verdict_on_an_index(mill):
     assert len(ranked) == 3
 
 
-def test_a_lone_streak_does_not_hide_in_its_own_uncertainty(mill):
+def test_a_lone_fault_does_not_hide_in_its_own_uncertainty(mill):
     for night in (1, 2):
         mill.scan(night, "silk")
     mill.scan(3, "silk", print_banding=0.39, details={"print_banding": {"uncertainty": 0.33}})
