@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.cameras.camera_ranking import RANKED_BY, Ranking
 from pipeline.cameras.comparison import Comparison, Shot
 from pipeline.metrics.camera.entries import METRICS
+from pipeline.report.drawing import hex_colour
 from pipeline.report.page import picture_uri, write_page
 from rig.colorimetry import lab_to_srgb
 
@@ -80,5 +81,5 @@ def _row(shot: Shot) -> dict[str, Any]:
     }
     colour = shot.scores.get("camera_delta_e")
     labs = np.reshape(colour.details["lab"] if colour else [], (-1, 3))
-    swatches = ["#" + bytes(np.rint(255 * lab_to_srgb(lab)).astype(np.uint8)).hex() for lab in labs]
+    swatches = [hex_colour(lab_to_srgb(lab)) for lab in labs]
     return {"shot": shot, "crops": crops, "swatches": swatches}

@@ -18,7 +18,7 @@ from pipeline.grading.study.study_file import GRADE
 from pipeline.grading.wording import title
 from pipeline.metrics.metric import Metric
 from pipeline.metrics.registry import find_metrics
-from pipeline.report.drawing import Axis, Line, LinePlot
+from pipeline.report.drawing import Axis, Plot, Series
 
 # These keep a large study's report small enough to open and to mail.
 _MOST_PRINTS_SHOWN = 60
@@ -151,7 +151,7 @@ def _panel(metric: Metric, papers: Sequence[PaperGrade], samples: Sequence[Sampl
     return _Panel(metric, axis, _decimals(axis.high - axis.low), dots)
 
 
-def _curve_plots(samples: Sequence[SampleGrade], papers: Sequence[PaperGrade]) -> Iterator[LinePlot]:
+def _curve_plots(samples: Sequence[SampleGrade], papers: Sequence[PaperGrade]) -> Iterator[Plot]:
     gathered: dict[tuple[str, str], dict[str, list[dict[str, Any]]]] = defaultdict(lambda: defaultdict(list))
     for sample in samples:
         for metric, details in sample.details.items():
@@ -162,13 +162,13 @@ def _curve_plots(samples: Sequence[SampleGrade], papers: Sequence[PaperGrade]) -
             (style, paper.paper, _mean_curve(by_paper.get(paper.paper, [])))
             for style, paper in enumerate(papers)
         ]
-        lines = [Line(paper, *mean, style) for style, paper, mean in means if mean]
+        lines = [Series.numbered(style, *mean, paper) for style, paper, mean in means if mean]
         labels = next(iter(by_paper.values()))[0]
         for start in range(0, len(lines), _MOST_CURVES):
-            yield LinePlot(
+            yield Plot(
                 f"{title(metric)}: {name.replace('_', ' ')}",
-                Axis.over([x for line in lines for x in line.x]),
-                Axis.over([y for line in lines for y in line.y]),
+                Axis.over(np.hstack([line.x for line in lines])),
+                Axis.over(np.hstack([line.y for line in lines])),
                 lines[start : start + _MOST_CURVES],
                 labels.get("x_label", ""),
                 labels.get("y_label", ""),

@@ -199,7 +199,7 @@ def test_verify_on_a_bracket_writes_the_report(printrig, shot_lab, camera_profil
     page = (tmp_path / "report.html").read_text()
     assert f"{result['delta_e00']['mean']:.2f} ΔE00" in page
     assert "(simulated)" in page
-    assert page.count("data:image/png") == 7
+    assert (page.count('<svg class="chart"'), page.count('<figure class="plot">')) == (2 * 2, 2 * 6)
 
 
 def test_patch_names_stay_text_in_the_report(printrig, tmp_path):

@@ -1,14 +1,11 @@
 """What the report and the certificates put before the person who decides."""
 
-import base64
 import json
 import re
-import warnings
 
 import numpy as np
 import pytest
 
-from pipeline.report.page import figure_uri, new_figure
 from pipeline.workers.crops import worst_window
 from rig.formats.picture import Picture
 from tests.pipeline.grading.mill import day
@@ -101,16 +98,3 @@ def test_the_worst_place_holds_the_fault():
     rows, columns = worst_window(band, printed, region)
     assert rows.start < 405 < rows.stop and columns.start > 560
     assert worst_window(np.ones((9, 9)), printed, None) is None
-
-
-@pytest.mark.parametrize(
-    ("name", "kind"), [("Järvi ΔE", "png"), ("光沢紙 <b>", "svg+xml"), ("कागज़", "svg+xml")]
-)
-def test_a_name_that_the_plotting_font_lacks_is_left_to_the_browser(name, kind):
-    figure = new_figure(2, 1)
-    figure.subplots().set_yticks([0], [name])
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        head, content = figure_uri(figure).split(",")
-    assert head == f"data:image/{kind};base64"
-    assert kind == "png" or name.replace("<b>", "&lt;b&gt;") in base64.b64decode(content).decode()
