@@ -23,11 +23,6 @@ _LEGEND_PX = 36
 _SUBPIXEL_BITS = 4
 
 
-def draw_overlay(linear_rgb: np.ndarray, find: ChartFind, *, quarter_turns: int = 0) -> np.ndarray:
-    """8-bit sRGB of the chart and its surroundings, roughly balanced, with each sampled area outlined."""
-    return draw_on_scene(Scene.from_linear(linear_rgb, quarter_turns=quarter_turns), find)
-
-
 def draw_on_scene(scene: Scene, find: ChartFind) -> np.ndarray:
     margin = 0.15 * np.ptp(find.corners, axis=0).max()
     low = np.clip(find.corners.min(axis=0) - margin, 0, scene.size - 1).astype(int)
