@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from pipeline.alignment.cockle import Cockle, local_contrast
-from pipeline.alignment.geometry import Shape, magnification, scaled_shape, shape_within
+from pipeline.alignment.geometry import Shape, magnification, reduce, scaled_shape, shape_within
 from pipeline.alignment.overlay import block_means, read, spread
-from pipeline.alignment.refine import Frame, reduce
+from pipeline.alignment.refine import Frame
 
 # Each stage: the grid's pixels, the field's nodes, and the most steps that it takes.
 _STAGES = ((3_200, 48, 6), (3_200, 190, 4), (12_000, 240, 5), (40_000, 300, 5), (130_000, 420, 3))

@@ -4,6 +4,8 @@ import cv2
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from pipeline.alignment.geometry import reduce
+
 _LEAST_SPACING_PX, _MOST_NODES = 20, 1200
 # What is expected before the picture is seen: the field's second difference between nodes, and its size.
 _BEND_PX, _SHIFT_PX = 0.15, 5.0
@@ -69,7 +71,7 @@ class Cockle:
         return float(np.sqrt(np.average(step, weights=abs(xx + yy) * weight + 1e-9)))
 
     def _block_means(self, plane: np.ndarray) -> np.ndarray:
-        return cv2.resize(plane, self._layout[::-1], interpolation=cv2.INTER_AREA).ravel().astype(float)
+        return reduce(plane, self._layout).ravel().astype(float)
 
 
 def local_contrast(image: np.ndarray) -> np.ndarray:

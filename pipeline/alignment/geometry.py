@@ -1,5 +1,6 @@
-"""Homographies between pixel grids. Points are (x, y), and pixel centres lie at whole numbers."""
+"""Pixel grids, and homographies between them. Points are (x, y), and pixel centres lie at whole numbers."""
 
+import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -30,6 +31,11 @@ def rescaling(source: tuple[int, ...], target: tuple[int, ...]) -> np.ndarray:
     """From an image's pixels to those of the same image at another size."""
     scale = np.diag([target[1] / source[1], target[0] / source[0], 1])
     return translation(-0.5, -0.5) @ scale @ translation(0.5, 0.5)
+
+
+def reduce(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The image at these rows and columns, by area averaging. `rescaling` maps its pixels."""
+    return cv2.resize(image, (shape[1], shape[0]), interpolation=cv2.INTER_AREA)
 
 
 def mirroring(shape: tuple[int, ...]) -> np.ndarray:

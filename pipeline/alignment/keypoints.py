@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from pipeline.alignment.geometry import project, rescaling, shape_within
-from pipeline.alignment.refine import reduce
+from pipeline.alignment.geometry import project, reduce, rescaling, shape_within
 
 _KEYPOINT_PIXELS = 300_000
 _MAX_KEYPOINTS = 1500

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from pipeline.alignment.geometry import reduce
 from pipeline.alignment.overlay import blurred, distance, matching_blur, spread
-from pipeline.alignment.refine import reduce
 
 _SAMPLES = 3000
 _KNOTS = np.array([12, 25, 50, 75, 90], np.float32)

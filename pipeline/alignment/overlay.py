@@ -12,11 +12,11 @@ from pipeline.alignment.geometry import (
     magnification,
     pixel_positions,
     project,
+    reduce,
     rescaling,
     scaled_shape,
     translation,
 )
-from pipeline.alignment.refine import reduce
 from rig.formats.picture import Picture
 
 # Beyond the picture, as a share of its long side: room for a curled edge and for the paper's margin.

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
+from pipeline.alignment.geometry import reduce
 from pipeline.alignment.resample import Region
 
 
@@ -20,10 +21,7 @@ def resized_mask(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """True wherever a pixel of the new size touches a true one."""
     if mask.shape == shape[:2]:
         return mask
-    return (
-        cv2.resize(mask.view(np.uint8) * np.uint8(255), (shape[1], shape[0]), interpolation=cv2.INTER_AREA)
-        > 0
-    )
+    return reduce(mask.view(np.uint8) * np.uint8(255), shape) > 0
 
 
 def patch_over(hidden: np.ndarray, *images: np.ndarray) -> None:

@@ -13,13 +13,14 @@ from pipeline.alignment.geometry import (
     mirroring,
     project,
     quarter_turn,
+    reduce,
     rescaling,
     scaled_shape,
     shape_within,
     translation,
 )
 from pipeline.alignment.keypoints import Keypoints, agreed_homography
-from pipeline.alignment.refine import Frame, reduce
+from pipeline.alignment.refine import Frame
 
 _TEMPLATE_PIXELS = 600
 # The print's side as a share of the largest that would fit in the frame.

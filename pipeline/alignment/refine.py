@@ -16,6 +16,7 @@ from pipeline.alignment.geometry import (
     jacobian,
     magnification,
     project,
+    reduce,
     rescaling,
     scaled_shape,
     separation,
@@ -53,10 +54,6 @@ class Fit:
     """The tiles' remaining RMS displacement, in the original's pixels."""
     mismatch: float = 0.0
     """The share of the detailed tiles in the frame that the original explains badly."""
-
-
-def reduce(image: np.ndarray, shape: Shape) -> np.ndarray:
-    return cv2.resize(image, shape[::-1], interpolation=cv2.INTER_AREA)
 
 
 class Frame:

@@ -11,11 +11,12 @@ from pipeline.alignment.geometry import (
     jacobian,
     magnification,
     project,
+    reduce,
     scaled_shape,
     separation,
     shape_within,
 )
-from pipeline.alignment.refine import Fit, Frame, Level, reduce
+from pipeline.alignment.refine import Fit, Frame, Level
 from pipeline.alignment.seeker import ALIGNED_ADVICE, RIVAL_MARGIN, Seeker, filling_placements
 from rig.errors import InputError
 from rig.formats.picture import Picture

@@ -12,6 +12,7 @@ from pipeline.alignment.geometry import (
     magnification,
     mirroring,
     quarter_turn,
+    reduce,
     rescaling,
     scaled_shape,
     separation,
@@ -20,7 +21,7 @@ from pipeline.alignment.geometry import (
 from pipeline.alignment.keypoints import Keypoints
 from pipeline.alignment.outline import outline_placements
 from pipeline.alignment.placements import frame_without, keypoint_placements, template_placements
-from pipeline.alignment.refine import Fit, Frame, Level, is_plausible, reduce
+from pipeline.alignment.refine import Fit, Frame, Level, is_plausible
 from rig.errors import InputError
 from rig.formats.picture import Picture
 

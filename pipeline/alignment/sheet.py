@@ -8,10 +8,9 @@ import numpy as np
 
 from pipeline.alignment.covers import find_covers
 from pipeline.alignment.even_covers import find_even_covers
-from pipeline.alignment.geometry import Shape
+from pipeline.alignment.geometry import Shape, reduce
 from pipeline.alignment.likeness import Likeness
 from pipeline.alignment.overlay import spread
-from pipeline.alignment.refine import reduce
 from pipeline.alignment.resample import Region
 from pipeline.alignment.sheet_edges import find_edges
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from pipeline.alignment.geometry import reduce
 from pipeline.alignment.likeness import Likeness
 from pipeline.alignment.overlay import distance
 
@@ -158,7 +159,7 @@ def _shadow_px(strip: Likeness, depths: np.ndarray) -> int:
 
 
 def _segments(plane: np.ndarray) -> np.ndarray:
-    return cv2.resize(plane, (_SEGMENTS, len(plane)), interpolation=cv2.INTER_AREA)
+    return reduce(plane, (len(plane), _SEGMENTS))
 
 
 def _lines(shape: tuple[int, ...]) -> np.ndarray:

@@ -7,9 +7,8 @@ import cv2
 import numpy as np
 
 from pipeline.alignment.cockle import Cockle, local_contrast
-from pipeline.alignment.geometry import pixel_positions, rescaling, scaled_shape, translation
+from pipeline.alignment.geometry import pixel_positions, reduce, rescaling, scaled_shape, translation
 from pipeline.alignment.patching import resized_mask
-from pipeline.alignment.refine import reduce
 from pipeline.alignment.resample import Region, descreen, descreening_sigma, resample
 from rig.errors import InputError
 from rig.formats.picture import Picture

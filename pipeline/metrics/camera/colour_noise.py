@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy import sparse
 
-from pipeline.alignment.refine import reduce
+from pipeline.alignment.geometry import reduce
 from pipeline.metrics.camera.block_search import Attribute, Choice, grid, haar_diagonal, window_means
 from pipeline.metrics.camera.scene import Scene, lab_to_ycbcr
 from pipeline.metrics.metric import Options, Score

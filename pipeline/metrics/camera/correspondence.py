@@ -6,9 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.alignment.geometry import corners, is_mirrored, magnification, project, rescaling, shape_within
+from pipeline.alignment.geometry import (
+    corners,
+    is_mirrored,
+    magnification,
+    project,
+    reduce,
+    rescaling,
+    shape_within,
+)
 from pipeline.alignment.keypoints import Keypoints, agreed_homography
-from pipeline.alignment.refine import is_plausible, reduce
+from pipeline.alignment.refine import is_plausible
 from pipeline.alignment.registration import Finder
 from pipeline.metrics.camera.mapping import Mapping, Matches
 from pipeline.metrics.camera.scene import Scene, fill_share, reduced

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 from scipy import fft, ndimage
 
+from pipeline.alignment.geometry import reduce
 from pipeline.metrics.metric import Score
 from pipeline.metrics.prints.residual import Separation
 from pipeline.metrics.prints.tones import STANDARD, STEPS, TONES, root_with_error, tone_shares
@@ -93,7 +94,7 @@ def _bands(parts: Separation, direction: str) -> Bands:
     per_mm, size = parts.pixels_per_mm * rows / length, (_STRIPS * _CELLS_A_STRIP, rows)
 
     def cells(image: np.ndarray) -> np.ndarray:
-        reduced = cv2.resize(image, size[::-1] if axis else size, interpolation=cv2.INTER_AREA)
+        reduced = reduce(image, size if axis else size[::-1])
         return np.ascontiguousarray(reduced.swapaxes(0, 1)) if axis else reduced
 
     residual, grey = cells(parts.residual), cells(parts.grey)

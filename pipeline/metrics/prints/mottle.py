@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from scipy import fft
 
-from pipeline.alignment.geometry import scaled_shape
+from pipeline.alignment.geometry import reduce, scaled_shape
 from pipeline.metrics.metric import Score
 from pipeline.metrics.prints.residual import Separation
 from pipeline.metrics.prints.tones import Places, at_standard_tones, tone_shares
@@ -48,7 +48,7 @@ class Blotches:
 def find_blotches(parts: Separation) -> Blotches:
     shape = scaled_shape(parts.grey.shape, min(1, _PIXELS_PER_MM / parts.pixels_per_mm))
     per_mm = parts.pixels_per_mm * shape[1] / parts.grey.shape[1]
-    spectrum = fft.dctn(_reduced(parts.residual, shape), axes=(0, 1), norm="ortho")
+    spectrum = fft.dctn(reduce(parts.residual, shape), axes=(0, 1), norm="ortho")
     down, across = (np.arange(side) * per_mm / (2 * side) for side in shape)
     blotches = Blotches(spectrum, np.hypot(down[:, None], across), per_mm, np.zeros(3))
     bands = [spectrum[blotches.band(*band)] for band in (_PLATEAU_CYCLES_PER_MM, _SLOPE_CYCLES_PER_MM)]
@@ -86,16 +86,16 @@ def print_mottle(parts: Separation, blotches: Blotches) -> Score:
     of_grain = fine * (floor / (fine.mean() + 1e-12))
 
     layout = scaled_shape(shape, 1 / (_CELL_MM * blotches.pixels_per_mm))
-    grey, box = _reduced(parts.grey, shape), (round(_CELL_MM * blotches.pixels_per_mm) | 1,) * 2
-    detail = _reduced(abs(cv2.blur(grey * grey, box) - cv2.blur(grey, box) ** 2), layout).ravel()
+    grey, box = reduce(parts.grey, shape), (round(_CELL_MM * blotches.pixels_per_mm) | 1,) * 2
+    detail = reduce(abs(cv2.blur(grey * grey, box) - cv2.blur(grey, box) ** 2), layout).ravel()
     usable = np.ones(len(detail), bool)
     if parts.shown is not None:
-        usable = _reduced(parts.shown.astype(np.float32), layout).ravel() > 0.99
-    shares = np.column_stack([_reduced(plane, layout).ravel() for plane in cv2.split(tone_shares(grey))])
+        usable = reduce(parts.shown.astype(np.float32), layout).ravel() > 0.99
+    shares = np.column_stack([reduce(plane, layout).ravel() for plane in cv2.split(tone_shares(grey))])
     down, across = (np.arange(side) * _REGIONS_A_SIDE // side for side in layout)
     regions = (down[:, None] * _REGIONS_A_SIDE + across).ravel() == np.arange(_REGIONS_A_SIDE**2)[:, None]
-    variances = _reduced(squares - of_grain, layout).ravel()
-    chroma = np.hypot(*_reduced(parts.expected, layout).reshape(-1, 3).T[1:])
+    variances = reduce(squares - of_grain, layout).ravel()
+    chroma = np.hypot(*reduce(parts.expected, layout).reshape(-1, 3).T[1:])
     cells = Places(shares, chroma, detail / _SMOOTH**2, usable, regions)
     noise = at_standard_tones(variances, cells, scatter=_CELL_SCATTER, floor=floor)
     details = {
@@ -103,7 +103,3 @@ def print_mottle(parts: Separation, blotches: Blotches) -> Score:
         "by_tone": noise.tones_as_dict(),
     }
     return Score(noise.rms, np.sqrt(squares), details)
-
-
-def _reduced(image: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return cv2.resize(image, shape[::-1], interpolation=cv2.INTER_AREA)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from pipeline.alignment.geometry import scaled_shape
+from pipeline.alignment.geometry import reduce, scaled_shape
 from pipeline.metrics.metric import Score
 from pipeline.metrics.prints.residual import Separation
 from rig.colorimetry import lab_to_xyz
@@ -132,7 +132,7 @@ def _usual(parts: Separation, size: np.ndarray) -> np.ndarray:
 
 def _local(plane: np.ndarray, pixels_per_mm: float, smooth: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     shape = scaled_shape(plane.shape, min(0.25, 1 / (_NEIGHBOURHOOD_MM * pixels_per_mm)))
-    return cv2.resize(smooth(cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_AREA)), plane.shape[::-1])
+    return cv2.resize(smooth(reduce(plane, shape)), plane.shape[::-1])
 
 
 def _median(cells: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
+from pipeline.alignment.geometry import reduce
 from rig.errors import InputError
 
 # The hue angles of the ColorChecker patches that the thesis's picture holds (its Appendix 1).
@@ -40,7 +41,7 @@ def pick_spots(lab: np.ndarray) -> dict[str, tuple[float, float]]:
     """For each of the seven hues that the picture has, the place where it is strongest and most even."""
     scale = min(1, _SEARCH_PX / max(lab.shape[:2]))
     rows, columns = (max(1, round(side * scale)) for side in lab.shape[:2])
-    lab = cv2.resize(lab, (columns, rows), interpolation=cv2.INTER_AREA).astype(np.float64)
+    lab = reduce(lab, (rows, columns)).astype(np.float64)
     # Even over twice the square, so that a slip in registration changes little.
     window = (2 * max(3, round(SIDE_SHARE * max(rows, columns))) + 1,) * 2
     mean = cv2.blur(lab, window)
