@@ -44,15 +44,12 @@ def write_calibration_report(
     verification: Verification | None = None,
     standard: Standard | None = None,
 ) -> None:
-<<<<<<< ours
     """Writes one self-contained HTML page on a profile and, if it is given, its verification.
 
     The verification is judged against `standard`, or all that are built in. Raises `InputError` if the file
     cannot be written.
     """
-=======
     path = Path(path)
->>>>>>> theirs
     fit, patches, stray = profile.fit, profile.patches, profile.stray_light
     training = _Comparison(
         fit.names,
