@@ -108,7 +108,9 @@ class Profile:
     """
 
     fit: Fit
+    """The model that was chosen, the errors of all that were tried, and the warnings."""
     device: Device
+    """How the device's values are made linear."""
     table: ColourLut
     """The LUT from linear RGB to Lab."""
     patches: TrainingPatches
@@ -118,6 +120,7 @@ class Profile:
     flat: FlatField | None = None
     """The flat field of the calibration, if it had one."""
     white_luminance_cd_m2: float | None = None
+    """Of a perfect diffuser under the bench's light, if the reference gave it."""
     source: InputFile | None = field(default=None, compare=False)
     """The file that this was loaded from."""
     stray_light: StrayLight | None = None

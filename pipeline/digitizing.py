@@ -51,6 +51,7 @@ class Digitized:
     outside_gamut_share: float
     """Pixels beyond the colours that the profile was trained on."""
     repaired_pixels: int
+    """Defective photosites that were repaired."""
     warnings: list[str]
     soft_focus: bool = False
     """The capture is softer than the calibration's was."""

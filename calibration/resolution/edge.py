@@ -33,6 +33,7 @@ class EdgeResponse:
     slant_deg: float
     cycles_per_pixel: np.ndarray
     sfr: np.ndarray
+    """The response at each of `cycles_per_pixel`. It is 1 at zero frequency."""
     misregistration_px: float | None
     """The larger distance of the red and the blue edge from the green one. None for a grey image."""
     clutter: float

@@ -18,7 +18,7 @@ _FOUND = 0.8
 
 @dataclass(frozen=True)
 class Census:
-    """Shares of the tiles whose detail the capture should show."""
+    """Working state of registration: shares of the tiles whose detail the capture should show."""
 
     tiles: int = 0
     displaced: float = 0.0

@@ -57,7 +57,7 @@ class Fit:
 
 
 class Frame:
-    """The lightness of the frame that is searched, and its reductions."""
+    """Working state of registration: the lightness of the frame that is searched, and its reductions."""
 
     def __init__(self, lightness: np.ndarray, shape: Shape) -> None:
         self.shape = shape

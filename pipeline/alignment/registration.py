@@ -43,6 +43,8 @@ _ROUGH_WARNING = "the original's fine detail is not in the print, so it is regis
 
 @dataclass(frozen=True)
 class Registration:
+    """Where a print of the original lies in a capture, which is called the frame."""
+
     matrix: np.ndarray
     """The homography from the original's (x, y) to the frame's. Pixel centres lie at whole numbers."""
     shape: Shape
@@ -52,6 +54,7 @@ class Registration:
     residual_px: float | None = None
     """The RMS of the local displacements that remain, in the original's pixels. A thumbnail gives none."""
     agreement: float = 1.0
+    """How well the print's detail agrees with the original's there. It is 1 at best."""
     warnings: list[str] = field(default_factory=list)
     mismatch: float = 0.0
     """The share of the picture's detailed tiles that match badly in their places."""
@@ -98,6 +101,7 @@ class Finder:
 
     @classmethod
     def of(cls, original: Picture) -> "Finder":
+        """The finder for an original. Raises `InputError` if the picture has too little to find it by."""
         lab = _halved_towards(original, _finest_pixels(original.shape)).lab
         return cls(original.shape, make_thumbnail(lab[..., 0]), lab)
 

@@ -35,7 +35,10 @@ def rim_px(shape: Shape) -> int:
 
 
 class Survey:
-    """Raises `InputError` if too little of the print is seen."""
+    """Working state of registration: what was learned of a sheet's edges, bending and covered parts.
+
+    Raises `InputError` if too little of the print is seen.
+    """
 
     def __init__(
         self,

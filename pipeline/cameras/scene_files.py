@@ -16,6 +16,8 @@ _REFERENCE = "reference"
 
 @dataclass(frozen=True)
 class SceneFiles:
+    """The paths of one scene's reference photograph, and of each camera's."""
+
     name: str
     reference: str
     tests: dict[str, str]
@@ -32,7 +34,11 @@ class SceneFiles:
 
 
 def find_scenes(folder: Path | str) -> list[SceneFiles]:
-    """A subfolder for each scene, holding `reference.*` and one picture for each camera, named after it."""
+    """The scenes in a folder, in the order of their names.
+
+    Each has a subfolder, holding `reference.*` and one picture for each camera, named after it. Raises
+    `InputError` if there is no scene, or one lacks its reference.
+    """
     folder = Path(folder)
     advice = "Give each scene a subfolder with reference.jpg (or any picture or RAW) and CAMERA.jpg files."
     if not folder.is_dir():
@@ -66,7 +72,10 @@ def _by_name(scene: Path) -> dict[str, Path]:
 
 
 def read_photograph(path: Path | str) -> Picture:
-    """A picture or Lab TIFF as displayed, or a RAW file or bracket with the least processing."""
+    """A picture or Lab TIFF as displayed, or a RAW file or bracket with the least processing.
+
+    Raises `InputError` if it cannot be read.
+    """
     path = Path(path)
     image = load_image(path)
     return image if isinstance(image, Picture) else colour_picture(image, path)

@@ -98,6 +98,7 @@ class PaperGrade:
     pictures: int = 0
     sheets: int = 0
     attributes: dict[str, Estimate] = field(default_factory=dict)
+    """Each metric's mean, in its own unit."""
     drift: dict[str, float] = field(default_factory=dict)
     trend: list[TrendPoint] = field(default_factory=list)
     verdict: Verdict | None = None
@@ -190,12 +191,14 @@ class Evaluation:
 
     title: str
     run: int
+    """The number of this run in the folder's history."""
     model: GradingModel
     metrics: list[str]
     simulated: bool
     papers: list[PaperGrade]
     """Best first, then those without a grade."""
     controls: list[PaperGrade]
+    """The control papers' results, which are kept apart from the ranking."""
     intervals: Intervals
     alerts: list[Alert]
     failures: list[Failure]
@@ -204,6 +207,7 @@ class Evaluation:
     """The `profiles` that digitized the samples, and the sessions' `verifications`."""
     frozen: bool
     ranges: dict[str, dict[str, Range]]
+    """The ranges that an index scales its attributes over."""
     measured: int
     """The samples that this run had to measure. The others came from the cache."""
     samples: list[SampleGrade]

@@ -64,8 +64,8 @@ def graininess(
 
     >>> flat = np.full((128, 128), 0.5)
     >>> grainy = flat + np.random.default_rng(0).normal(0, 0.02, flat.shape)
-    >>> graininess(flat, flat, aligned=True).value < 0.01 < 1 < graininess(flat, grainy, aligned=True).value
-    True
+    >>> [round(graininess(flat, test, aligned=True).value, 1) for test in (flat, grainy)]
+    [0.0, 0.5]
     """
     return _attribute("graininess", original, test, data_range, width_mm, aligned, options)
 

@@ -19,6 +19,7 @@ class Score:
     """One metric's answer for one test."""
 
     value: float
+    """In the metric's own unit."""
     map: np.ndarray | None = None
     """Rows × columns over the whole picture, at any resolution. Larger always means more damage."""
     details: dict[str, Any] = field(default_factory=dict)
@@ -37,6 +38,7 @@ class Metric:
     summary: str
     unit: str
     better: Literal["higher", "lower"]
+    """Which direction of the value means a better print."""
     needs: Literal["pixels", "features", "nothing"]
     """What it needs of the original."""
     citation: str

@@ -29,8 +29,10 @@ class Rated:
     contents: np.ndarray
     ratings: np.ndarray
     deviations: np.ndarray
+    """The observers' standard deviation for each rating, and `observers` their number."""
     observers: np.ndarray
     scores: dict[str, np.ndarray]
+    """For each metric's name, a score for each rating."""
     details: list[list[dict[str, Any]]]
     """The metrics' details, for each print that the entry's scores average."""
     provenance: Provenance

@@ -20,9 +20,11 @@ class Sample:
     picture: str
     original: Path
     width_mm: float
+    """The printed width of the original."""
     sheet: int
     repeat: int
     lab: Path
+    """The Lab TIFF."""
     lab_sha256: str
     simulated: bool
     warnings: list[str]

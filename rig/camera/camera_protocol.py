@@ -19,6 +19,7 @@ class CameraConfig(Config):
     port: str | None = None
     iso: int = Field(default=100, gt=0)
     aperture: float | None = Field(default=None, gt=0)
+    """The f-number."""
     keep_on_card: bool = False
     unchecked: tuple[Check, ...] = ()
     retries: int = Field(default=3, ge=0, le=20)

@@ -81,7 +81,13 @@ def list_files(folder: Path) -> list[Path]:
 
 
 def builtin_config(*parts: str) -> Path:
-    """A file or folder of `configs/`, in an installed package or in a checkout."""
+    """The path of a file or folder of `configs/`, in an installed package or in a checkout.
+
+    Whether it exists is not checked.
+
+    >>> builtin_config("models", "print-quality.yaml").is_file()
+    True
+    """
     package = Path(__file__).resolve().parents[1]
     installed = package / "builtin_configs"
     return (installed if installed.is_dir() else package.parent / "configs").joinpath(*parts)

@@ -90,6 +90,7 @@ class RawFrame:
     black: np.ndarray
     """The black level of each site of the tiles."""
     white: float
+    """The level at which the sensor clips, as the file states it."""
     linear_limit: float
     """The maker's own clipping level where the file has one, else `white`."""
     info: FrameInfo

@@ -16,6 +16,7 @@ class Reading:
     wavelengths_nm: np.ndarray
     radiance: np.ndarray
     conditions: dict[str, Any]
+    """What the instrument reported of this measurement."""
 
     def __post_init__(self) -> None:
         if not (np.isfinite(self.radiance).all() and self.radiance.sum() > 0):

@@ -38,7 +38,9 @@ class GradingModel(Config):
     kind: Literal["index", "linear", "losses"]
     intercept: float = 0.0
     weights: dict[str, float] = Field(default_factory=dict)
+    """By the metric's name, for an index or a linear model."""
     curves: dict[str, LossCurve] = Field(default_factory=dict)
+    """By the metric's name, for a model of losses."""
     exponent: float = Field(2.0, ge=1, le=10)
     """Of the Minkowski sum of the curves' losses. At 1 they add; the higher, the more the worst one rules."""
     options: dict[str, dict[str, Any]] = Field(default_factory=dict)
@@ -49,6 +51,7 @@ class GradingModel(Config):
     words: list[str] = Field(default_factory=list)
     """Verbal grades at equal steps from `worst` to `best`."""
     left_out_rmse: float | None = None
+    """Of a fitted model, on the scale of its grades."""
     provenance: Provenance | None = None
 
     @model_validator(mode="after")

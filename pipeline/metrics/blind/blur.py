@@ -21,8 +21,9 @@ _NO_EDGES = "the image has no upright edges whose width could be measured"
 def marziliano(image: np.ndarray, *, data_range: float | None = None) -> Score:
     """The mean width of edges, in pixels (Marziliano et al. 2004). Lower is sharper.
 
-    `image` is grey, with at least 16 pixels a side. The map is the mean of each block. Raises `InputError` if
-    it has no edges.
+    `image` is grey, with at least 16 pixels a side. The value does not depend on the scale, so `data_range`,
+    the value of white, may be left out. The map is the mean of each block. Raises `InputError` if the image
+    is not grey and finite, is too small, or has no edges.
     """
     [image] = on_255(255 if data_range is None else data_range, image)
     image = checked(image, least_side=16)

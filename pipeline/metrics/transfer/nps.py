@@ -34,7 +34,7 @@ def uniform_nps(patch: np.ndarray) -> NoisePower:
     """The noise power spectrum of an even patch, about a quadratic surface that takes up uneven light.
 
     `patch` is grey, on any scale. Returns power in value² × pixel² against cycles a pixel, with a warning if
-    the patch is not even.
+    the patch is not even. Raises `InputError` if it is too small.
 
     >>> patch = np.random.default_rng(0).normal(100, 2, (256, 256))
     >>> round(uniform_nps(patch).deviation)

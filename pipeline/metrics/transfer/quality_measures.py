@@ -24,6 +24,7 @@ class Viewing:
     pixels_per_degree: float
     luminance_cd_m2: float = 100.0
     field_deg: float = 28.0
+    """The picture's size in degrees of vision."""
     eye: str = "barten"
     """The contrast sensitivity function: `barten`, `barten-1990`, `contextual`, `cvpf`, `cpiq` or `flat`."""
     masking: float = 0.1
