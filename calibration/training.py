@@ -59,6 +59,7 @@ class FitOptions:
 
     @property
     def refines(self) -> bool:
+        """Whether matrix models are tuned, once the default is resolved."""
         return self.model == "auto" if self.refine is None else self.refine
 
 

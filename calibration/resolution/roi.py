@@ -26,6 +26,7 @@ class Region(NamedTuple):
         return ",".join(map(str, self))
 
     def fits(self, shape: tuple[int, ...]) -> bool:
+        """Whether it lies wholly within an image of this shape."""
         return (
             0 <= self.x < self.x + self.width <= shape[1] and 0 <= self.y < self.y + self.height <= shape[0]
         )

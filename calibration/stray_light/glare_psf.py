@@ -61,6 +61,7 @@ class StrayLight(BaseModel):
 
     @property
     def statement(self) -> str:
+        """What was found, as a phrase for people."""
         basis = {"chart and target": "the chart and the target"}.get(self.basis, f"the {self.basis}")
         if not self.applied:
             return f"none that {basis} can show, so none is corrected"
@@ -69,6 +70,7 @@ class StrayLight(BaseModel):
         return f"a patch reads {self.share:.0%} brighter amid white than amid black, judged from {basis}"
 
     def summary(self) -> dict[str, Any]:
+        """What was found, as values that JSON can hold."""
         errors = self.delta_e00 and dict(zip(("uncorrected", "corrected"), self.delta_e00, strict=True))
         return {
             "kind": self.kind,

@@ -32,7 +32,7 @@ class Score:
 
 @dataclass(frozen=True, kw_only=True)
 class Metric:
-    """An entry of the registry."""
+    """A metric's entry in the registry: its name, its unit and source, and how it is computed."""
 
     name: str
     summary: str

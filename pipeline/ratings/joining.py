@@ -40,6 +40,7 @@ class Rated:
     failures: list[str] = field(default_factory=list)
 
     def take(self, kept: np.ndarray) -> "Rated":
+        """The entries that a mask keeps."""
         arrays = {
             name: getattr(self, name)[kept]
             for name in ("items", "contents", "ratings", "deviations", "observers")

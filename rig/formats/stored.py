@@ -48,6 +48,7 @@ class Provenance(BaseModel):
 
     @classmethod
     def of(cls, paths: Iterable[Path], **fields: Any) -> "Provenance":
+        """For a result that is made now from these files. The keywords are the other fields."""
         return cls(inputs=[InputFile.of(path) for path in paths], **fields)
 
 

@@ -45,6 +45,7 @@ class ChromaticAberration(BaseModel):
 
     @property
     def warnings(self) -> list[str]:
+        """A warning, if there is more than can be removed."""
         ends = self.shifts_px(np.zeros(1), np.zeros(1))
         if np.abs(ends).max() <= MOST_REMOVED_PX + 0.25:
             return []

@@ -66,21 +66,26 @@ class Capture(BaseModel):
 
     @property
     def files(self) -> list[InputFile]:
+        """The frames' names and digests."""
         return [InputFile(name=frame.name, sha256=frame.sha256) for frame in self.frames]
 
     @property
     def settings(self) -> dict[str, object]:
+        """The camera, the lens and their settings, by name."""
         return self.model_dump(include={"camera", "sensor", "iso", "aperture", "lens", "focal_length_mm"})
 
     @property
     def is_timed(self) -> bool:
+        """Whether every frame has a marked shutter time."""
         return all(frame.marked_s is not None for frame in self.frames)
 
     def shares_a_time(self, shutter: ShutterTable) -> bool:
+        """Whether `shutter` knows the marked time of any frame."""
         return any(frame.marked_s and shutter.lookup(frame.marked_s) for frame in self.frames)
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the frames are from the simulated bench."""
         return self.camera == SIMULATED_CAMERA
 
     def gain_to(self, other: "Capture") -> float:

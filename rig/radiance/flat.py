@@ -35,6 +35,7 @@ class FlatField:
         return float(self.grid[..., 1].min() / self.grid[..., 1].max())
 
     def scaled(self, factors: float | np.ndarray) -> "FlatField":
+        """This flat field times one factor, or one for each of R, G and B."""
         return replace(self, grid=(self.grid * factors).astype(np.float32))
 
     def at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ class NoiseModel:
     read_variance: float
 
     def variance(self, level: float | np.ndarray) -> np.ndarray:
+        """In full scales squared, at a level above black."""
         return self.shot * np.maximum(level, 0) + self.read_variance
 
 

@@ -41,6 +41,7 @@ class ShutterTable(BaseModel):
     """Whether this shutter keeps to its marks, as electronic ones may, and not to powers of two."""
 
     def lookup(self, marked_s: float) -> float | None:
+        """The true time for a marked one, in seconds. None if it is not known."""
         for mark, true in zip(self.marked_s, self.true_s, strict=True):
             if abs(np.log(mark / marked_s)) < _SAME_MARK:
                 return true

@@ -40,6 +40,7 @@ class PhotoResearchConfig(Config):
 
     @property
     def longest_exposure_ms(self) -> int:
+        """The longest exposure at this sensitivity."""
         return 30_000 if self.extended_sensitivity else 6000
 
     @model_validator(mode="after")

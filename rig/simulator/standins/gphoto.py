@@ -101,6 +101,7 @@ class Body:
     """How many waits for an event run out before the second file of RAW+JPEG is announced."""
 
     def value(self, *names: str) -> str:
+        """The value of the first of these settings that the body has, or an empty text."""
         return next((self.settings[name].value for name in names if name in self.settings), "")
 
     def press_shutter(self) -> list[SimpleNamespace]:
@@ -120,6 +121,7 @@ class Body:
         return paths
 
     def announce(self, paths: list[SimpleNamespace]) -> None:
+        """Queues the events that tell of these new files."""
         self.events.append((FakeGphoto2.GP_EVENT_UNKNOWN, "PTP Property d102 changed"))
         self.events.extend((FakeGphoto2.GP_EVENT_FILE_ADDED, path) for path in paths)
 
