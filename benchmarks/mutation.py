@@ -35,14 +35,14 @@ MODULES = {
     "rig": "colorimetry radiance.merge",
     "calibration": "accuracy models.matrix models.shen_xin resolution.edge verification.measures",
     "pipeline": "grading.models.losses statistics.agreement statistics.logistic statistics.regression",
-    "pipeline.metrics": "pyramid visual_index.vqi_attributes",
+    "pipeline.metrics": "pyramid vision visual_index.vqi_attributes",
     "pipeline.metrics.reduced": "attributes block_statistics contrast index",
     "pipeline.metrics.camera": "colour_error colour_noise sharpness",
     "pipeline.metrics.full": "fuzzy information noise_quality perceptual_difference pointwise sp5 "
     "spatial_cielab structural visible_difference",
     "pipeline.metrics.blind": "blur edge_widths noise",
     "pipeline.metrics.statistical": "divisive hybrid rriqa",
-    "pipeline.metrics.transfer": "mtf nps quality_measures vision",
+    "pipeline.metrics.transfer": "mtf nps quality_measures",
 }
 # Slips that someone could make. The other operators mostly make code that cannot run.
 OPERATORS = (

@@ -1,5 +1,7 @@
 """The steps of ISO 12233's slanted edge, on Gaussian edges."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
@@ -16,6 +18,7 @@ def test_the_response_of_a_gaussian_edge_at_right_angles_to_it():
     slant, sigma_px, (y, x) = np.radians(17), 0.5, np.indices((128, 128)) - 63.5
     edge = measure_edge(0.2 + 0.6 * ndtr((x * np.cos(slant) + y * np.sin(slant)) / sigma_px))
     f = edge.cycles_per_pixel[edge.cycles_per_pixel <= 0.5]
+    assert edge.warnings == []
     assert edge.slant_deg == pytest.approx(17, abs=0.01)
     assert edge.sfr[: len(f)] == pytest.approx(
         np.exp(-2 * (np.pi * sigma_px * f) ** 2) * np.sinc(f * np.cos(slant) / 4), abs=0.002
@@ -23,6 +26,13 @@ def test_the_response_of_a_gaussian_edge_at_right_angles_to_it():
     figures = {"mtf50": 0.3711, "mtf10": 0.6764, "sfr_at_nyquist": 0.2844, "peak_sfr": 1}
     figures |= {"sfr50_share_of_nyquist": 0.7422, "sfr10_share_of_nyquist": 1.3528}
     assert {name: edge.figures[name] for name in figures} == pytest.approx(figures, rel=0.015)
+
+
+def test_mtf50_and_mtf10_are_first_crossings_between_samples():
+    f, sfr = np.arange(6) / 5, np.array([1, 0.7, 0.3, 0.6, 0.2, 0])
+    y, x = np.indices((64, 64))
+    figures = replace(measure_edge(ndtr(x - 28 - y / 8)), cycles_per_pixel=f, sfr=sfr).figures
+    assert (figures["mtf50"], figures["mtf10"], figures["sfr_at_nyquist"]) == pytest.approx((0.3, 0.9, 0.45))
 
 
 def test_the_line_spread_is_under_a_hann_window_about_the_edge():

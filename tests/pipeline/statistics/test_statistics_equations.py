@@ -87,7 +87,7 @@ def test_a_predictor_leaves_at_ten_per_cent(f, stays):
 
 
 def test_a_forced_predictor_enters_first_whatever_it_explains():
-    (step,) = regression.stepwise(A[:, None], A + 2 * B, forced=[0])
+    (step,) = regression.stepwise(A[:, None], 5 + A + 2 * B, forced=[0])
     # With two degrees of freedom, p = 1 − |r|.
     assert (step.r2, step.p) == pytest.approx((0.2, 1 - 0.2**0.5))
 
@@ -107,6 +107,10 @@ def test_the_ridge_penalty_is_the_one_that_best_predicts_groups_left_out(noise):
         )
 
     assert regression.choose_penalty(x, y, groups) == pytest.approx(min(np.logspace(-4, 2, 25), key=error))
+
+
+def test_up_to_60_groups_are_left_out_one_at_a_time_and_more_in_tenths():
+    assert [len(regression.folds(np.arange(count))) for count in (4, 60, 61)] == [4, 60, 10]
 
 
 def test_residuals_of_two_values_have_a_kurtosis_of_one_and_are_not_normal():

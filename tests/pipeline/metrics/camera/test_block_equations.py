@@ -9,7 +9,7 @@ import pytest
 
 from pipeline.metrics import Original, Score, Settings, measure
 from pipeline.metrics.camera import mapping
-from pipeline.metrics.camera.colour_error import Colour, spread_over_hues
+from pipeline.metrics.camera.colour_error import Colour, lch_differences, spread_over_hues
 from pipeline.metrics.camera.colour_noise import Noise, cooccurrence_energy, inverse_difference_moment
 from pipeline.metrics.camera.reading import detail_score
 from pipeline.metrics.camera.scene import Scene, fill_share, lab_to_ycbcr
@@ -65,6 +65,8 @@ def test_eq_18_at_0_45_and_90_degrees():
     # Each step is 5 to the right and 2 down, and so 3 up and to the right.
     y, x = np.indices((4, 4))
     assert inverse_difference_moment(5 * x + 2 * y) == pytest.approx((1 / 25 + 1 / 9 + 1 / 4) / 3)
+    # Ours: equal neighbours count as those one level apart do.
+    assert inverse_difference_moment(x) == 1
 
 
 def test_eq_16_seeks_even_chroma_in_each_channel():
@@ -84,6 +86,16 @@ def test_the_smooth_block_has_the_highest_moment_and_the_textured_one_the_lowest
     noise, choices = attribute(Noise, "color_noise", lab, blocks=48)
     for choice in choices:
         assert (noise.centres[choice.candidate][0] < 100) == choice.role.startswith("smooth")
+
+
+def test_of_three_blocks_the_smoothest_and_the_roughest_are_taken():
+    amplitudes = np.select([np.indices(SHAPE)[1] < 62, np.indices(SHAPE)[1] < 138], [1, 2], 3)
+    noise, _ = attribute(Noise, "color_noise", lab_of(128 + amplitudes * checkerboard(SHAPE)), tolerance_px=0)
+    # One candidate of each channel in each third.
+    x, y = noise.centres.T
+    places = np.unique(x)[[0, 3, -1]]
+    chosen = noise.choose(np.isin(x, places) & (y == y.min()))
+    assert [x[choice.candidate] for choice in chosen] == [places[0], places[2]] * 2
 
 
 @pytest.mark.parametrize(("unfit", "fit"), [(38, 42), (217, 213)])
@@ -179,6 +191,19 @@ def test_the_colour_differences_are_those_of_cie_1976():
     original, test = (np.full((*SHAPE, 3), lab) for lab in ([50, 0, 20], [46, -22.5 * 3**0.5, 22.5]))
     expected = {"delta_l": 4, "delta_c": 25, "delta_h": 30, "camera_delta_e": (16 + 625 + 900) ** 0.5}
     assert measured(original, test, *expected) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_hue_that_turns_from_red_to_yellow_has_a_positive_difference():
+    assert lch_differences(np.array([[50, 30, 0]]), np.array([[50, 0, 30]]))[0] == pytest.approx(
+        [0, 0, 30 * 2**0.5]
+    )
+
+
+@pytest.mark.parametrize(("clipped", "kept"), [(4.9, 5.1), (98.1, 97.9)])
+def test_colour_blocks_keep_to_lightnesses_from_5_to_98(clipped, kept):
+    lab = np.where(ON_LEFT[..., None], [clipped, 30, 0], [kept, 20, 0])
+    colour, _ = attribute(Colour, "camera_delta_e", lab)
+    assert colour.centres[:, 0].min() == pytest.approx(100, abs=1)
 
 
 def test_opposite_colour_errors_do_not_cancel():

@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from pipeline.metrics import full
 from pipeline.metrics.full.visible_difference import display_luminance, response
+from pipeline.metrics.vision import threshold_cd_m2
 from rig.colorimetry import D50_XYZ, D65_XYZ, adaptation_matrix, xyz_to_lab
 from tests.golden import noisy, scene
 from tests.gratings import grating
@@ -78,6 +79,12 @@ def test_pdiff_of_even_fields_is_wards_threshold(luminance):
         assert full.pdiff(*fields).value == failures
 
 
+def test_wards_threshold_is_constant_in_the_dark():
+    # No pair of images is so dark around a visible difference.
+    luminances = 10 ** np.array([-5, -4, -3.5, -0.019, -0.018])
+    assert threshold_cd_m2(luminances) == pytest.approx(ward_threshold(luminances))
+
+
 def plain_pdiff(first, second, field_deg):
     adobe = np.array(
         [[0.5767, 0.185556, 0.188212], [0.297361, 0.627355, 0.0752847], [0.0270328, 0.0706879, 0.991248]]
@@ -109,7 +116,7 @@ def plain_pdiff(first, second, field_deg):
     return in_luminance, in_luminance | ((adaptation >= 10) & (a**2 + b**2 > factor))
 
 
-@pytest.mark.parametrize(("field_deg", "noise"), [(3, 0.6), (6, 2), (45, 3)])
+@pytest.mark.parametrize(("field_deg", "noise"), [(3, 0.6), (6, 2), (45, 3), (100, 3)])
 def test_pdiff(field_deg, noise):
     first = ndimage.gaussian_filter(np.dstack([scene(64, 96, seed) for seed in range(3)]), (3, 3, 0))
     second = noisy(first, noise) + np.linspace(0, 25, 64)[:, None, None]
@@ -118,6 +125,8 @@ def test_pdiff(field_deg, noise):
     options = {"field_of_view_deg": field_deg, "swap_red_blue": False}
     np.testing.assert_array_equal(full.pdiff(first, second, color=False, **options).map, in_luminance)
     np.testing.assert_array_equal(full.pdiff(first, second, **options).map, in_either)
+    swapped = full.pdiff(second, first, **options)
+    assert (swapped.value, swapped.details["share"]) == (in_either.sum(), pytest.approx(in_either.mean()))
     if field_deg == 45:
         assert full.pdiff(first[..., ::-1], second[..., ::-1]).value == in_either.sum()
 
