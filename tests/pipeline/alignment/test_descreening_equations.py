@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pipeline.alignment import placements
+from pipeline.alignment import keypoints, placements
 from pipeline.alignment.resample import descreen, descreening_sigma
 from pipeline.metrics import Original, Settings, measure
 from rig.formats.picture import Picture
@@ -23,5 +23,5 @@ def test_a_degree_at_300_mm_is_5_236_mm():
 
 
 def test_ransac_has_2000_rounds_and_0_7_mm_on_a_print_of_150():
-    found = placements._RANSAC_ROUNDS, 150 * placements._INLIER_SHARE_OF_SIDE
+    found = keypoints._RANSAC_ROUNDS, 150 * placements._INLIER_SHARE_OF_SIDE
     assert found == pytest.approx((2000, 0.7))

@@ -116,7 +116,7 @@ def plain_pdiff(first, second, field_deg):
     return in_luminance, in_luminance | ((adaptation >= 10) & (a**2 + b**2 > factor))
 
 
-@pytest.mark.parametrize(("field_deg", "noise"), [(3, 0.6), (6, 2), (45, 3), (100, 3)])
+@pytest.mark.parametrize(("field_deg", "noise"), [(3, 0.6), (6, 2), (45, 3), (100, 9)])
 def test_pdiff(field_deg, noise):
     first = ndimage.gaussian_filter(np.dstack([scene(64, 96, seed) for seed in range(3)]), (3, 3, 0))
     second = noisy(first, noise) + np.linspace(0, 25, 64)[:, None, None]

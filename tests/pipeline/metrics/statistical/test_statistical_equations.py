@@ -83,12 +83,17 @@ def test_eqs_6_to_9_multiply_the_four_changes():
     )
 
 
+def blocking_score(border, inner, changes):
+    """Of Wang, Sheikh and Bovik (2002)."""
+    return -245.8909 + 261.9373 * border**-0.02398886 * inner**0.01601664 * changes**0.00642859
+
+
 def test_the_features_of_d3():
     # Each way, 14 steps of ±2 and one of 10 at the blocks' border. 12 of the 14 pairs of steps change sign.
     line = np.array([0, 2] * 4 + [12, 14] * 4, float)
     image = line + line[:, None]
     border, inner, changes = 10, (8 * 38 / 15 - 10) / 7, 12 / 14
-    blocking = -245.8909 + 261.9373 * border**-0.02398886 * inner**0.01601664 * changes**0.00642859
+    blocking = blocking_score(border, inner, changes)
     # Nine grey levels hold these shares of the pixels, and the other 247 none.
     shares = np.pad(np.outer([1, 2, 1], [1, 2, 1]).ravel() / 16, (0, 247))
     found = statistical.d3_features(image)
@@ -99,8 +104,15 @@ def test_blocking_takes_every_border_between_whole_blocks_and_steps_of_one_level
     # The borders' steps are 4 and 10. The fourth block is cut short, so the step of 20 to it is no border.
     line = np.tile([0.0, 1], 13) + np.repeat([0, 5, 16, 37], 8)[:26]
     border, inner, changes = 7, (8 * (22 + 34) / 25 - 7) / 7, 18 / 24
-    blocking = -245.8909 + 261.9373 * border**-0.02398886 * inner**0.01601664 * changes**0.00642859
+    blocking = blocking_score(border, inner, changes)
     assert statistical.d3_features(line + line[:, None])[0] == pytest.approx(blocking, rel=1e-5)
+
+
+def test_a_step_of_nothing_changes_no_sign():
+    # Steps of 0, 2, −2 and 0, with 10 for the one at the border. Five of the 14 pairs change sign.
+    line = np.tile([0.0, 0, 2, 0], 4) + np.repeat([0, 10], 8)
+    found = statistical.d3_features(line + line[:, None])[0]
+    assert found == pytest.approx(blocking_score(10, (8 * 26 / 15 - 10) / 7, 5 / 14), rel=1e-5)
 
 
 def test_the_edge_features_of_d3():
