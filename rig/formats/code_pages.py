@@ -1,6 +1,7 @@
 """Guesses the legacy code page of text that is not Unicode."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,8 +18,11 @@ _EVERYDAY = {
 _EVERYDAY_SHARE = 0.9
 _EVERYDAY_SIGNS = "°µ²³×±©®™€£§–—‘’“”…·\xa0"
 _SAMPLE_BYTES = 65_536
-# Korean's bytes are Chinese too. But two in five Chinese characters lie outside them, so a sentence tells.
+# Korean's bytes are Chinese too, but Chinese read as Korean is full of syllables that Korean seldom has.
 _TELLING_CHARACTERS = 10
+_MOST_RARE_SYLLABLES = 0.3
+_RARE_SYLLABLE = re.compile("[ᄁᄄᄈᄊᄍ]|[ᅤᅫᅰ]|[ᅣᅨᅬᅱᅲᅴ][ᆨ-ᆻᆽ-ᇂ]|[ᄃᄌᄎᄐ][ᅣᅧᅨᅭᅲ]|[ᆩᆪᆬ-ᆮᆰ-ᆶᆹ-ᆻᆽ-ᇂ]")
+"""In a decomposed syllable: a tense onset, an unusual vowel, or a coda that nouns seldom end in."""
 
 
 class Guess(NamedTuple):
@@ -45,8 +49,15 @@ def guess_code_page(data: bytes) -> Guess:
     # No word in Latin script has three accents in a row, but two short ones may make a text dense.
     is_foreign = bool(re.search(rb"[\x80-\xff]{3}", text))
     fitting = [page for page in _EVERYDAY if _is_everyday(text, page)]
-    if "cp949" in fitting and len(set(re.findall(rb"[\x80-\xff].", text))) >= _TELLING_CHARACTERS:
-        fitting = ["cp949"]
+    if "cp949" in fitting:
+        syllables = {
+            unicodedata.normalize("NFD", each) for each in re.findall("[가-힣]", text.decode("cp949"))
+        }
+        rare = sum(bool(_RARE_SYLLABLE.search(each)) for each in syllables)
+        if rare > _MOST_RARE_SYLLABLES * len(syllables) and "gb18030" in fitting:
+            return Guess("gb18030", True)
+        if len(syllables) >= _TELLING_CHARACTERS:
+            return Guess("cp949", rare > _MOST_RARE_SYLLABLES / 2 * len(syllables))
     if len(fitting) == 1:
         return Guess(fitting[0], False)
     if fitting or (is_dense and is_foreign):

@@ -128,3 +128,19 @@ def test_a_few_words_settle_the_code_page_of_a_config(tmp_path, page, title):
 
 def test_a_real_config_in_gbk(data):
     assert read_yaml(data / "faults/tables/y_gbk.yaml")["controls"] == ["铜版纸"]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("gb18030", "白卡 灰板"),
+        ("gb18030", "高光 半光 粗面"),
+        ("gb18030", "白 黑 红 蓝 黄 灰 橙 绿 粉 褐 金"),
+        ("cp949", "광택 무광 반광"),
+        ("cp949", "흰색 검정 빨강 파랑 노랑 회색 주황 초록"),
+    ],
+)
+def test_chinese_and_korean_names_are_told_apart_though_their_bytes_are_alike(page, names):
+    table = "paper,grade\n" + "".join(f"{name},5\n" for name in names.split())
+    found = decode(table.encode(page))
+    assert (found.text, page in found.warnings[0]) == (table, True)
