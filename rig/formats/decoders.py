@@ -47,6 +47,8 @@ class Decoded:
     jpeg: JpegCoding | None = None
     metadata: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    is_srgb_by_custom: bool = False
+    """8-bit PNG, JPEG, WebP and BMP mean sRGB unless they say otherwise. Scanners' files do not."""
 
 
 def decode_png(stream: BinaryIO) -> Decoded:
@@ -101,7 +103,9 @@ def _samples(image: Image.Image) -> Decoded:
     if image.mode == "CMYK":
         return Decoded(np.asarray(image), "cmyk")
     mode = ("L" if image.mode in ("1", "L", "LA") else "RGB") + "A" * image.has_transparency_data
-    return _split_alpha(np.asarray(image if image.mode == mode else image.convert(mode)))
+    decoded = _split_alpha(np.asarray(image if image.mode == mode else image.convert(mode)))
+    decoded.is_srgb_by_custom = True
+    return decoded
 
 
 def _split_alpha(samples: np.ndarray) -> Decoded:

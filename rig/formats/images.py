@@ -190,7 +190,7 @@ def _looks_like_infrared(plane: np.ndarray) -> bool:
 
 
 def _usable_profile(decoded: Decoded, warnings: list[str]) -> tuple[bytes | None, bool]:
-    """The profile to apply, which is None for Lab and sRGB, and whether the file said so. Warns if not."""
+    """The profile to apply, which is None for Lab and sRGB, and whether the file said so. May warn."""
     if decoded.space == "lab":
         return None, True
     fault = "has no ICC profile"
@@ -200,6 +200,8 @@ def _usable_profile(decoded: Decoded, warnings: list[str]) -> tuple[bytes | None
         if described == decoded.space or (described, decoded.space) == ("rgb", "grey"):
             return None if icc.is_srgb(profile) else profile, True
         fault = f"has {decoded.space} samples but a profile for {described} ones"
+    elif decoded.is_srgb_by_custom:
+        return None, False
     guess = "its inks are taken as ideal sRGB filters" if decoded.space == "cmyk" else "is taken as sRGB"
     warnings.append(f"{fault}, and {guess}")
     return None, False

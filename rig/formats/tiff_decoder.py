@@ -65,7 +65,8 @@ def decode_tiff(stream: BinaryIO) -> Decoded:
         if len(pages) > 1:
             decoded.warnings.append("has several pages, and only the first is read")
         white_x = number(page.tags.valueof("WhitePoint"), rational=True)
-        if space == "lab" and white_x and abs(white_x - 0.3457) > 0.002:
+        # Our own description names the illuminant, and has its own warning.
+        if space == "lab" and white_x and abs(white_x - 0.3457) > 0.002 and not decoded.metadata:
             decoded.warnings.append(
                 "names a white point other than D50; its Lab values are taken as they are"
             )

@@ -41,6 +41,18 @@ def test_an_untagged_file_is_srgb_and_says_so(tiff):
     assert "taken as sRGB" in picture.warnings[0]
 
 
+@pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.webp", "a.bmp"])
+def test_an_untagged_everyday_picture_is_srgb_without_a_word(tmp_path, name):
+    Image.fromarray(solid(128, 128, 128)).save(tmp_path / name)
+    picture = read_image(tmp_path / name)
+    assert (picture.lab[0, 0, 0], picture.warnings) == (pytest.approx(53.6, abs=0.5), [])
+
+
+def test_an_untagged_png_of_16_bits_may_be_linear_and_is_warned_of(tmp_path):
+    Image.fromarray(np.full((8, 8), 9000, np.uint16)).save(tmp_path / "a.png")
+    assert "taken as sRGB" in read_image(tmp_path / "a.png").warnings[0]
+
+
 @pytest.mark.parametrize(
     ("samples", "options"),
     [
