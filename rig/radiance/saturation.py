@@ -22,6 +22,7 @@ _LEAST_OF_BRIGHTEST = 0.85  # the colours of one sensor clip at much the same le
 _LEAST_SHORTFALL = 0.007
 _SHADING_STEPS = (2, 3, 4)  # in blocks
 _SAME_SURFACE = 0.05
+_CALMEST_SURFACE = 0.7  # of the photon noise that the frame shows elsewhere
 _NOISE_GROUPS = 24
 _NOISIEST_SLOPE = 1 / 2000  # a full scale of 2,000 electrons
 
@@ -140,7 +141,10 @@ def _plateau(summary: FrameSummary, colour: int) -> tuple[float, float] | None:
     knows_noise = (
         len(seen) == 2 and max(seen) < 1.4 * min(seen)
     ) or calm_levels.max() > 3 * calm_levels.min()
-    if (knows_noise and variance < 0.7 * middle * least) or _ignores_shading(
+    # A small patch has few samples, so by chance alone it can look a third calmer than it is.
+    chance = 1.25 * np.sqrt(2 / (blocks.sum() * (summary.sites[colour] - 1)))
+    calmest = _CALMEST_SURFACE * np.exp(-3 * chance) * middle * least
+    if (knows_noise and variance < calmest) or _ignores_shading(
         summary, colour, witnesses, blocks & np.all(unclipped[..., witnesses], axis=-1)
     ):
         return float(middle), float(np.sqrt(variance))

@@ -46,6 +46,14 @@ def test_bright_paper_is_not_taken_for_uneven_clipping(tmp_path, seed, shaded, s
     assert open_bracket(write_bracket(tmp_path / "b", scene, times_s, times_s)).clipping == pytest.approx(1)
 
 
+@pytest.mark.parametrize("screened", [True, False])
+def test_a_small_neutral_white_in_even_light_is_not_taken_for_clipping(tmp_path, screened):
+    for seed in range(12):
+        grey = np.repeat(chart_scene(seed=seed, shaded=False, screened=screened)[..., 1:2], 3, axis=2)
+        frame = write_bracket(tmp_path / str(seed), grey, [1 / 56], [1 / 56], seed=seed)
+        assert open_bracket(frame).clipping == pytest.approx(1)
+
+
 def test_files_whose_sites_clip_at_14500(data):
     assert develop(data / "faults/raw/fuzzy_clip_bracket").warnings == []
     assert 1500 < develop(data / "faults/raw/fuzzy_clip.dng").clipped.sum() < 4000
