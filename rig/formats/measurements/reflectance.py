@@ -21,6 +21,8 @@ _WINDOW = 9
 _HIGHEST_LEVEL = 1.5
 # Foils and structural colours, seen at the specular angle, outshine a diffuser many times.
 _HIGHEST_GLINT = 20
+# Only the most vivid fluorescent inks come near this.
+_LOWEST_GLINT = 3
 
 
 def is_from_an_array(wavelengths_nm: np.ndarray) -> bool:
@@ -184,7 +186,7 @@ def _cleaned(
         _within(wavelengths_nm, _USUAL_RANGE_NM), _is_possible(smooth, highest), _is_possible(factors)
     )
     core = smooth[:, _within(wavelengths_nm, CORE_NM)]
-    if FACTOR_RANGE[1] < core.max() <= highest:
+    if _LOWEST_GLINT < core.max() <= highest:
         found.warnings.append(f"reaches {core.max():.0%} of its white reference, as only a glint can")
         core = np.minimum(core, FACTOR_RANGE[1])
     check_factors(found, core, scale, "a reflectance")

@@ -150,9 +150,10 @@ def test_a_noisy_black_in_percent(read):
     assert found.lab[0, 0] == pytest.approx(116 * 0.02 ** (1 / 3) - 16, abs=1)
 
 
-def test_a_glint_is_read_aloud(read):
-    found = read(OCEAN + lines(ava.nm, 20 + 600 * np.exp(-(((ava.nm - 620) / 25) ** 2))))
-    assert found.reflectance.max() == pytest.approx(6.2, abs=0.01)
+@pytest.mark.parametrize("peak", [3.4, 6.2])
+def test_a_glint_is_read_aloud(read, peak):
+    found = read(OCEAN + lines(ava.nm, 20 + (100 * peak - 20) * np.exp(-(((ava.nm - 620) / 25) ** 2))))
+    assert found.reflectance.max() == pytest.approx(peak, abs=0.01)
     assert "glint" in found.warnings[0]
 
 
