@@ -42,11 +42,13 @@ def examine_rig(
     lay_target: Callable[[], bool] | None = None,
     profile: Path | str | None = None,
     record: Path | str | None = None,
+    offer_target: Callable[[], bool] | None = None,
 ) -> list[Finding]:
     """One instrument's fault does not hide another's. The white sheet must be on the stand.
 
     Glare and focus are measured last, on the stray-light target, if there is `lay_target` or the rig is
     simulated. Without a feeder, `lay_target` is called to have it laid down, and may decline with False.
+    Failing that, a real rig calls `offer_target` in the same way, even before its feeder is run.
     The focus is held to that of `profile`, whose glare is stated too. A transcript of the instruments is
     written to `record`, even if they fail.
     """
@@ -69,12 +71,15 @@ def examine_rig(
         for role, command in (("feeder", rig.feeder), ("stage", rig.stage)):
             if command:
                 checks[role] = partial(_examine_program, role, command, station.folder)
-        checks["stray-light target"] = lambda: examine_optics(station, whites, lay_target, calibration)
+        checks["stray-light target"] = partial(
+            examine_optics, station, whites, lay_target, calibration, offer_target
+        )
         for name, check in checks.items():
             try:
                 findings.extend(check())
             except InstrumentError as error:
-                findings.append(Finding(name, "fault", str(error).removeprefix(f"{name}: ")))
+                error.source = None if error.source == name else error.source
+                findings.append(Finding(name, "fault", str(error)))
             except InputError as error:
                 advice = error.advice or "Lay a white sheet under the camera, filling the frame."
                 findings.append(Finding("white sheet", "failed", f"{error.cause}. {advice}"))

@@ -28,10 +28,14 @@ class White:
 
 
 def examine_optics(
-    station: Station, whites: Sequence[White], lay_target: Callable[[], bool] | None, profile: Profile | None
+    station: Station,
+    whites: Sequence[White],
+    lay_target: Callable[[], bool] | None,
+    profile: Profile | None,
+    offer_target: Callable[[], bool] | None,
 ) -> Iterator[Finding]:
     """Nothing, if the white could not be shot or the target is not laid down."""
-    if not whites or not _lay(station, lay_target):
+    if not whites or not _lay(station, lay_target, offer_target):
         return
     white = whites[-1]
     with tempfile.TemporaryDirectory(prefix="printrig-") as scratch:
@@ -66,15 +70,16 @@ def recall_glare(profile: Profile | None) -> list[Finding]:
     return [Finding("profile's glare", "ok", profile.stray_light.statement)]
 
 
-def _lay(station: Station, lay_target: Callable[[], bool] | None) -> bool:
-    if lay_target is None:
-        if station.simulation:
-            station.simulation.place(STRAY_LIGHT)
-        return station.simulation is not None
-    if not (station.rig.feeder or lay_target()):
-        return False
-    station.place(STRAY_LIGHT)
-    return True
+def _lay(
+    station: Station, lay_target: Callable[[], bool] | None, offer_target: Callable[[], bool] | None
+) -> bool:
+    if lay_target is None and station.simulation:
+        station.simulation.place(STRAY_LIGHT)
+        return True
+    agreed = bool(station.rig.feeder or lay_target()) if lay_target else bool(offer_target and offer_target())
+    if agreed:
+        station.place(STRAY_LIGHT)
+    return agreed
 
 
 def _focus(blur_px: float | None, calibrated_px: float | None) -> Finding:

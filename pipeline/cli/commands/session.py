@@ -44,8 +44,12 @@ def doctor(
     seconds: Annotated[int, typer.Option(min=0, max=7200, help="How long to watch a real lamp.")] = 30,
     as_json: JsonFlag = False,
     target: Annotated[
-        bool, typer.Option("--target", help="Then ask for the stray-light target, to check focus and glare.")
-    ] = False,
+        bool | None,
+        typer.Option(
+            help="Check focus and glare on the stray-light target.  [default: offered in a terminal]",
+            show_default=False,
+        ),
+    ] = None,
     profile: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Hold the focus to this profile's, and state its glare."),
@@ -65,8 +69,16 @@ def doctor(
     def lay_target() -> bool:
         return _ask("Lay down the stray-light target, whole in the frame.", ("next", "skip")) == "next"
 
+    def offer_target() -> bool:
+        offer = (
+            "To check focus and glare, lay down a print of `printrig target stray-light`, whole in the frame."
+        )
+        return _ask(offer, ("skip", "next")) == "next"
+
+    is_offered = target is None and not as_json and sys.stdin.isatty()
     # Bars would draw over the prompt.
-    with _signals_interrupt(), nullcontext(_tell_progress) if target else progress_bars() as progress:
+    bars = nullcontext(_tell_progress) if target or is_offered else progress_bars()
+    with _signals_interrupt(), bars as progress:
         findings = examine_rig(
             rig,
             seconds=seconds,
@@ -74,15 +86,18 @@ def doctor(
             lay_target=lay_target if target else None,
             profile=profile,
             record=record,
+            offer_target=offer_target if is_offered else None,
         )
+    unchecked = [name for name in ("focus", "glare") if all(each.check != name for each in findings)]
     if as_json:
-        print_json({"findings": [asdict(finding) for finding in findings]})
+        print_json({"findings": [asdict(finding) for finding in findings], "not_checked": unchecked})
     else:
         print_table(
             ["check", "status", "finding"], ([each.check, each.status, each.text] for each in findings)
         )
-        if not (target or any(finding.check == "focus" for finding in findings)):
-            say("To check focus and glare too, print `printrig target stray-light`, and add --target.")
+        if unchecked:
+            how = "" if target else " Print `printrig target stray-light`, and add --target."
+            say(f"Not checked: {' and '.join(unchecked)}.{how}")
     if faults := [finding for finding in findings if finding.status == "fault"]:
         print_error(f"{faults[0].check}: {faults[0].text}")
         raise typer.Exit(InstrumentError.exit_status)

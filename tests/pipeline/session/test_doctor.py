@@ -5,6 +5,11 @@ from dataclasses import replace
 
 import pytest
 
+from pipeline.session.job import STRAY_LIGHT
+from pipeline.session.simulated import SimulatedStand
+from rig.capture.plan import Rig
+from rig.formats.config import load_config
+from rig.recording.recorder import Connector
 from tests.pipeline.session.lab import meddle, write_lab
 
 
@@ -74,6 +79,32 @@ def test_the_target_is_asked_for_and_may_be_skipped_or_forgotten(printrig, tmp_p
     meddle(monkeypatch, "place", lambda *_: None)
     status, text = optics(printrig, tmp_path, "--target")["glare"]
     assert (status, "printrig target stray-light" in text) == ("failed", True)
+
+
+def test_a_real_rig_offers_focus_and_glare_or_says_that_they_were_left_out(printrig, tmp_path, monkeypatch):
+    simulated = write_lab(tmp_path, rig={"simulator": {"rows": 400, "columns": 600}}).with_name("rig.yaml")
+    stand = SimulatedStand(load_config(simulated, Rig), None, None, Connector())
+    camera = stand.open_camera()
+
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def readline(self):
+            stand.place(STRAY_LIGHT)
+            return "n\n"
+
+    (rig := tmp_path / "real.yaml").write_text("lamp_tolerance: 0.01\n")
+    monkeypatch.setattr("pipeline.session.station.Station.camera", camera)
+    monkeypatch.setattr("pipeline.cli.commands.session._drop_keys_typed_ahead", lambda: None)
+    monkeypatch.setattr(sys, "stdin", Terminal())
+    with camera:
+        assert printrig("doctor", "--rig", rig, "--seconds", 0, "--json").json["not_checked"] == [
+            "focus",
+            "glare",
+        ]
+        told = printrig("doctor", "--rig", rig, "--seconds", 0).out
+    assert re.search(r"(?m)^focus +ok.*\nglare +ok", told)
 
 
 def test_mains_flicker_is_named(printrig, tmp_path):
