@@ -3,19 +3,21 @@
 A camera's settings and lens are in its `Capture`. This holds the rest.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import BaseModel, Field
 
+from rig.colorimetry import lab_to_xyz
 from rig.radiance.flat import FlatField
 
 if TYPE_CHECKING:
     from rig.formats.picture import Picture
 
 _SAME_GAMMA = 1.03
-_LIKE_GAMMA = 1.3
-"""The exponent that suits a scanner can lie this far from the one that its software was set to."""
+_LIKE_GAMMA = 1.18
+"""The exponent that suits a scanner can lie this far from its software's setting. 2.2 is further from 1.8."""
 _WHITE_LEVEL_CHANGE = 0.03
 """About 1 in L* at paper white."""
 _WHITE_COLOUR_CHANGE = 0.02
@@ -31,6 +33,8 @@ class ScanSettings(BaseModel):
     profile_id: str | None = None
     """The embedded profile's digest. The many profiles that give sRGB's colours share one."""
     dpi: float | None = None
+    profile_gamma: float | None = None
+    """The power that has the embedded profile's effect on a middle grey."""
 
     @classmethod
     def of(cls, picture: "Picture") -> "ScanSettings":
@@ -44,7 +48,14 @@ class ScanSettings(BaseModel):
             profile_name=name,
             profile_id=digest,
             dpi=picture.dpi,
+            profile_gamma=_profile_gamma(picture) if picture.tagged else None,
         )
+
+
+def _profile_gamma(picture: "Picture") -> float | None:
+    greys = replace(picture, device=np.repeat(np.float32([[[0.45], [0.9]]]), 3, axis=2))
+    darker, lighter = lab_to_xyz(greys.lab)[0, :, 1].tolist()
+    return float(np.log2(lighter / darker)) if 0 < darker < lighter else None
 
 
 class Conditions(BaseModel):
@@ -75,6 +86,11 @@ def scan_differences(scan: ScanSettings, calibrated: ScanSettings | None, gamma:
     expected, tolerance = (stated, _SAME_GAMMA) if stated else (gamma, _LIKE_GAMMA)
     if scan.stated_gamma and not 1 / tolerance <= scan.stated_gamma / expected <= tolerance:
         found.append(f"gamma {scan.stated_gamma:.3g}, not {expected:.3g}")
+    elif (
+        not calibrated and scan.profile_gamma and not 1 / tolerance <= scan.profile_gamma / gamma <= tolerance
+    ):
+        name = scan.profile_name or "of its colour tags"
+        found.append(f"gamma {scan.profile_gamma:.2g} in the embedded profile {name}, not {gamma:.3g}")
     if calibrated and scan.profile_id != calibrated.profile_id:
         new, old = scan.profile_name, calibrated.profile_name
         if new == old:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from calibration.conditions import difference_warning, scan_differences, white_changes
+from calibration.models.lut_sampling import SampledLut
 from calibration.profile import Device, Profile
 from calibration.scans import read_scan
 from calibration.stray_light.glare_psf import Kind, StrayLight
@@ -54,6 +55,23 @@ def open_source(
 
     `dpi` replaces a scan's own. Stray light is taken out if the profile corrects it.
     """
+    source = _open_source(path, profile, flat, merge, dpi)
+    return replace(source, warnings=source.warnings + wild_lut_warning(profile))
+
+
+def wild_lut_warning(profile: Profile) -> list[str]:
+    """A profile of format version 1 may hold a wild LUT. It is applied as it is, but not in silence."""
+    nodes, error = profile.table.nodes, profile.fit.table_error
+    largest_shift = float(max(nodes.max(), -nodes.min()))
+    judged = SampledLut(profile.table, error.get("mean", 0), error.get("max", 0), False, largest_shift)
+    if defect := judged.defect:
+        return [f"the profile's LUT {defect}, so some colours can be far out. Calibrate again"]
+    return []
+
+
+def _open_source(
+    path: Path, profile: Profile, flat: Path | FlatField | None, merge: MergeOptions | None, dpi: float | None
+) -> Source:
     with blame(path):
         if is_bracket(path):
             return _bracket_source(path, profile, flat, merge)

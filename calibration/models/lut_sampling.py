@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter, uniform_filter
 
 from calibration.models.gamut import Transform
 from calibration.models.lut import ColourLut, node_spacing, nodes_around, tabulate
@@ -98,6 +97,8 @@ def volume_ratios(shifts: np.ndarray, spacing: float) -> np.ndarray:
 
 def _smooth_folds(shifts: np.ndarray, free: np.ndarray, volumes: np.ndarray) -> None:
     """Smooths the shifts of the `free` nodes around any fold among them, in place."""
+    from scipy.ndimage import maximum_filter, uniform_filter  # digitizing judges a LUT, and does without
+
     spacing = node_spacing(len(shifts))
     crushed = np.argwhere((volumes < _LEAST_VOLUME) & free)
     if not len(crushed):

@@ -17,6 +17,7 @@ from rig.formats.picture import Picture, full_scale
 from rig.formats.raw import is_bracket
 from rig.formats.tables import write_csv
 from rig.parallel import map_bands
+from rig.radiance.aberration import ChromaticAberration
 from rig.radiance.loading import load_image
 
 _XYZ_TO_SRGB = np.linalg.inv(SRGB_TO_XYZ).astype(np.float32)
@@ -80,12 +81,18 @@ class _Linear:
 
 
 def measure_resolution(
-    path: Path | str, *, regions: Sequence[Region] = (), gamma: float | None = None, fit_order: int = 5
+    path: Path | str,
+    *,
+    regions: Sequence[Region] = (),
+    gamma: float | None = None,
+    fit_order: int = 5,
+    aberration: ChromaticAberration | None = None,
 ) -> Resolution:
     """The edges in `regions`, in the pixels of the image as displayed, or else all that can be found.
 
     An image is made linear by its profile, or by raising its numbers to `gamma`. With neither, a gamma
     that the file states is used, or else the numbers as they are, with a warning.
+    A lens's `aberration` is removed from a RAW bracket, as `digitize` removes it.
     """
     path = Path(path)
     if gamma is not None and not 0.1 <= gamma <= 10:
@@ -93,7 +100,7 @@ def measure_resolution(
     with blame(path):
         if gamma is not None and is_bracket(path):
             raise InputError("is RAW, which is linear already", advice="Leave out the gamma.")
-        image = load_image(path, device_values=True)
+        image = load_image(path, device_values=True, aberration=aberration)
         if isinstance(image, Picture):
             linear = _linearise(image, gamma)
         else:

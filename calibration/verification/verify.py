@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from calibration.accuracy import Accuracy, spectral_rmse
 from calibration.charts.layout import Chart, load_chart
 from calibration.focus import edge_blur_px, focus_warning
-from calibration.linear_rgb import open_source
+from calibration.linear_rgb import open_source, wild_lut_warning
 from calibration.profile import Profile, load_profile
 from calibration.training_patches import ChartColours, PatchSet, read_patch_table, with_origin
 from calibration.verification.measures import (
@@ -87,6 +87,7 @@ def verify_patches(
     path, reference = Path(path), optional_path(reference)
     profile = profile if isinstance(profile, Profile) else load_profile(profile)
     patches = read_patch_table(path, reference)
+    patches = with_origin(patches, [], wild_lut_warning(profile))
     if profile.device.capture is None:
         return _compare(profile, replace(patches, rgb=profile.device.linear(patches.rgb)))
     note = "the profile is for RAW frames, so the table is taken as linear RGB on which a perfect white is 1"
@@ -134,7 +135,8 @@ def verify_chart(
     if edge is not None:
         from calibration.resolution.sfr_files import measure_resolution
 
-        resolution = measure_resolution(edge, gamma=None if source.capture else profile.device.gamma)
+        gamma = None if source.capture else profile.device.gamma
+        resolution = measure_resolution(edge, gamma=gamma, aberration=profile.chromatic_aberration)
         measures |= resolution_measures([each.figures for each in resolution.edges])
         warnings += resolution.warnings
     return replace(result, measures=measures, warnings=list(dict.fromkeys(warnings)))

@@ -17,19 +17,22 @@ from rig.formats.raw import bracket_files, is_bracket
 from rig.parallel import map_bands
 
 if TYPE_CHECKING:
+    from rig.radiance.aberration import ChromaticAberration
     from rig.radiance.developing import Radiance
 
 # As RAW converters do by default, the brightest hundredth of a picture is taken as white or above.
 _WHITE_QUANTILE = 0.99
 
 
-def load_image(path: Path, *, device_values: bool = False) -> "Picture | Radiance":
+def load_image(
+    path: Path, *, device_values: bool = False, aberration: "ChromaticAberration | None" = None
+) -> "Picture | Radiance":
     """An image file or a Lab TIFF as `read_image` gives it, or a RAW file or bracket merged to linear RGB."""
     if not is_bracket(path):
         return read_image(path, device_values=device_values)
     from rig.radiance.developing import develop  # it loads Numba
 
-    return develop(path)
+    return develop(path, aberration=aberration)
 
 
 def grey_picture(radiance: "Radiance") -> Picture:

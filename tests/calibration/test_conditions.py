@@ -7,12 +7,14 @@ import pytest
 import tifffile
 from scipy.ndimage import gaussian_filter
 
-from calibration import FitOptions, calibrate_chart
+from calibration import FitOptions, calibrate_chart, load_profile
 from pipeline.targets.charts import training_chart
+from pipeline.targets.patterns import slanted_edge
 from rig.colorimetry import decode_srgb, delta_e00, srgb_to_lab
 from rig.formats.icc import SRGB_PRIMARIES_XY, builtin_profile, rgb_profile
 from rig.formats.measurements import Measurements, write_cgats
-from rig.simulator import Bench, white_sheet
+from rig.radiance import measure_aberration
+from rig.simulator import PAPERS, Bench, print_sheet, white_sheet
 from rig.simulator.dng import encode_dng
 from tests.simulated_shots import shoot
 
@@ -111,6 +113,25 @@ def test_a_softer_capture_is_said(printrig, shot_lab, camera, digitized, tmp_pat
     assert "Check the focus" in verified.err
 
 
+def test_verify_judges_the_edges_without_the_aberration_that_the_profile_removes(
+    printrig, shot_lab, camera, tmp_path
+):
+    bench, test = Bench(replace(shot_lab.settings, aberration_px=1.5)), shot_lab.test
+    bench.place(test.sheet, turn_deg=1.0)
+    chart = shoot_tagged(bench, tmp_path / "chart")
+    bench.place(print_sheet(slanted_edge(width_px=600), PAPERS["premium-gloss"], width_mm=100))
+    edge = shoot_tagged(bench, tmp_path / "edge")
+
+    def misregistration(aberration):
+        replace(load_profile(camera[0]), chromatic_aberration=aberration).save(tmp_path / "profile")
+        options = ("--chart", test.layout, "--reference", test.reference, "--edge", edge, "--json")
+        return printrig("verify", tmp_path / "profile", chart, *options).json["measures"][
+            "misregistration_px"
+        ]
+
+    assert misregistration(measure_aberration(chart))["max"] < misregistration(None)["max"] / 3
+
+
 CHART = training_chart(48, width_px=600)
 SCANNER_PROFILE = rgb_profile(SRGB_PRIMARIES_XY, gamma=1.8)
 
@@ -162,3 +183,36 @@ def scanner(tmp_path_factory):
 def test_a_scan_that_was_made_otherwise_is_said(scanner, digitized, tmp_path, change, said):
     warnings = digitized(write_scan(tmp_path / "scan.tif", **change), scanner)[0]["warnings"]
     assert said in warnings[0] if said else not warnings
+
+
+@pytest.fixture
+def from_a_table(printrig, tmp_path):
+    """A profile for gamma 1.8, which has seen no scan."""
+    linear = 0.85 * decode_srgb(CHART.chart.device_rgb) + 0.005
+    patches = Measurements(rgb=linear ** (1 / 1.8), lab=srgb_to_lab(CHART.chart.device_rgb))
+    write_cgats(table := tmp_path / "patches.txt", patches)
+    made = printrig(
+        "calibrate", "--patches", table, "--gamma", 1.8, "--model", "3x5", "-o", tmp_path / "profile"
+    )
+    assert "Keep the scanner's gamma" in made.out
+    return tmp_path / "profile", table
+
+
+def test_a_profile_from_a_table_holds_a_scan_to_its_own_gamma(from_a_table, digitized, tmp_path):
+    def said(**settings):
+        return " ".join(digitized(write_scan(tmp_path / "a.tif", **settings), from_a_table[0])[0]["warnings"])
+
+    assert not said()
+    assert not said(gamma=2.0, profile=None)
+    assert "gamma 2.2, not 1.8" in said(gamma=2.2, profile=None)
+    assert "gamma 2.2 in the embedded profile" in said(profile=builtin_profile("adobergb"))
+    assert "gamma 2.2 in the embedded profile sRGB" in said(profile=builtin_profile("srgb"))
+
+
+def test_a_stored_profile_with_a_wild_lut_is_applied_but_said(printrig, from_a_table, digitized, tmp_path):
+    path, table = from_a_table
+    profile = load_profile(path)
+    profile.table.nodes[1, 2, 1, 2] = -3
+    profile.save(path)
+    assert "Calibrate again" in digitized(write_scan(tmp_path / "a.tif"), path)[0]["warnings"][0]
+    assert "the profile's LUT" in printrig("verify", path, "--patches", table).err

@@ -15,7 +15,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 def test_a_version_1_profile_gives_the_colours_that_it_gave(tmp_path):
     profile = load_profile(FIXTURES / "camera-v1.profile")
-    digitize(FIXTURES / "chart.dng", profile, tmp_path / "lab.tif")
+    assert not digitize(FIXTURES / "chart.dng", profile, tmp_path / "lab.tif").warnings
     lab = tifffile.imread(tmp_path / "lab.tif")
     patches = [lab[y - 2 : y + 2, 34:38].mean(axis=(0, 1)) for y in (26, 54, 68)]
     expected = [[37.71, 12.51, 14.47], [26.51, 4.74, -33.24], [91.38, -0.47, 3.51]]
@@ -40,3 +40,9 @@ def test_a_version_1_lab_tiff_opens_with_its_provenance():
     picture = read_image(FIXTURES / "lab-v1.tif")
     assert picture.lab[12, 20] == pytest.approx([60.8458, 10.9419, 36.6254], abs=1e-3)
     assert picture.metadata["provenance"]["inputs"][0]["name"] == "frame0.dng"
+
+
+def test_lab_under_another_illuminant_says_so_once(tmp_path):
+    profile = load_profile(FIXTURES / "camera-v1.profile")
+    digitize(FIXTURES / "chart.dng", profile, tmp_path / "lab.tif", illuminant="A")
+    assert ["illuminant A" in text for text in read_image(tmp_path / "lab.tif").warnings] == [True]

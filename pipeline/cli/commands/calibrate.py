@@ -167,6 +167,9 @@ def _print_fit(profile: "Profile", output: Path, *, gamma_was_given: bool) -> No
         say(f"Cross-validated spectral RMSE: mean {fit.spectral_rmse.mean:.4f}")
     if profile.device.gamma != 1 and not gamma_was_given:
         say(f"Gamma: {profile.device.gamma:g}, estimated. --gamma sets it")
+    scan = profile.device.conditions.scan
+    if profile.device.capture is None and not (scan and (scan.stated_gamma or scan.profile_id)):
+        say("Keep the scanner's gamma as it was: `digitize` notices a change only in a scan that states it")
     if profile.stray_light:
         say(f"Stray light: {profile.stray_light.statement}")
     if profile.chromatic_aberration:

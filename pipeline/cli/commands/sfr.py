@@ -53,6 +53,10 @@ def sfr(
         rows.append(["mean", "", "", "", *_cells(resolution.figures)])
     print_table(["edge", "region", "direction", "slant_deg", *_COLUMNS], rows)
     say("MTF50 and MTF10 are in cycles a pixel. Nyquist is 0.5.")
+    if resolution.dpi_xy:
+        say(
+            "The pixels are not square: an inch has {:.0f} across and {:.0f} down.".format(*resolution.dpi_xy)
+        )
     say(f"Made linear by: {resolution.linearised_by}.")
 
 

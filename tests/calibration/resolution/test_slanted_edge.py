@@ -171,6 +171,7 @@ def test_an_untagged_8_bit_file_says_what_taking_it_as_linear_may_cost(printrig,
     Image.fromarray(coded).save(path := tmp_path / "a.png", dpi=(600, 1200))
     guessed, told = printrig("sfr", path), printrig("sfr", path, "--gamma", 2.2, "--json")
     assert "Made linear by: gamma 1." in guessed.out
+    assert "600 across and 1200 down" in guessed.out
     assert "taken as linear, which 8-bit files seldom are" in guessed.err
     assert f"MTF50 of {told.json['mtf50']:.3f} instead" in guessed.err
     assert told.json["mtf50"] == pytest.approx(frequency_at(0.5, 1), rel=0.02)
