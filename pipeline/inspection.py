@@ -20,8 +20,8 @@ from pipeline.metrics.features import read_features
 from rig.capture.journal import JOURNAL_NAME, read_journal
 from rig.errors import InputError, blame
 from rig.formats.config import load_config, read_yaml
-from rig.formats.files import open_input
-from rig.formats.images import IMAGE_SUFFIXES, read_image
+from rig.formats.files import IMAGE_SUFFIXES, open_input
+from rig.formats.images import read_image
 from rig.formats.measurements.reader import NotMeasurementsError, read_measurements
 from rig.formats.rasters import CUBE_FORMAT, CUBE_VERSION
 from rig.formats.raw import RAW_SUFFIXES, RawFrame, bracket_files, is_raw, read_raw

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rig.errors import InputError
-from rig.formats.files import list_files
-from rig.formats.images import IMAGE_SUFFIXES
+from rig.formats.files import IMAGE_SUFFIXES, list_files
 from rig.formats.picture import Picture
 from rig.formats.raw import RAW_SUFFIXES
 from rig.radiance.loading import colour_picture, load_image

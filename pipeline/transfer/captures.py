@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.session.samples import is_session, list_samples
 from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
-from rig.formats.images import IMAGE_SUFFIXES
+from rig.formats.files import IMAGE_SUFFIXES
 from rig.formats.picture import Picture
 from rig.formats.raw import bracket_files
 from rig.formats.tables import list_some

@@ -24,8 +24,6 @@ from rig.formats.stored import check_format
 from rig.formats.tiff_decoder import decode_tiff
 from rig.parallel import map_bands
 
-IMAGE_SUFFIXES = frozenset({".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".webp", ".heic", ".heif"})
-
 # Floats run past 1 in highlights, but not this far unless the scale is another one.
 _MAX_FLOAT_SAMPLE = 8.0
 _PNG_HEADER_BYTES = 33

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rig.errors import InputError
-from rig.formats.files import RAW_SUFFIXES, is_clutter, natural_order
+from rig.formats.files import IMAGE_SUFFIXES, RAW_SUFFIXES, is_clutter, natural_order
 from rig.limits import MAX_STUDY_SAMPLES, check_growing
 
 _FIELDS = ("paper", "picture", "sheet", "date", "lot")
 _DATE = r"\d{4}-\d\d-\d\d|\d{8}"
 _TOKEN = re.compile(r"(\{[^{}]*\}|\*+)")
-_SAMPLE_SUFFIXES = RAW_SUFFIXES | {".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".webp", ".heic"}
+_SAMPLE_SUFFIXES = RAW_SUFFIXES | IMAGE_SUFFIXES
 
 
 @dataclass
