@@ -160,9 +160,7 @@ def _pairwise(
         variances, freedoms = _uneven(*own, variance, freedom)
         joint, doubts = variances[first] + variances[second], variances**2 / freedoms
         rungs = coarse(joint**2 / (doubts[first] + doubts[second]))  # Welch and Satterthwaite
-        for rung in np.unique(rungs).tolist():
-            at = rungs == rung
-            single[at] = np.maximum(single[at], two_sided_p(distances[at] / np.sqrt(joint[at] / 2), rung))
+        single = np.maximum(single, two_sided_p(distances / np.sqrt(joint / 2), rungs))
     order = np.argsort(single)
     holm = np.minimum(np.maximum.accumulate(single[order] * np.arange(len(order), 0, -1)), 1)
     p_values = np.ones((len(means),) * 2)

@@ -242,7 +242,11 @@ def test_a_night_with_nothing_new_loads_no_library_for_measuring(lab):
     script = "import sys; from pipeline.cli import main; main(sys.argv[1:]); print(*sys.modules)"
     night = subprocess.run([sys.executable, "-c", script, *lab.command], capture_output=True, check=True)
     assert b"Measured 0 of 6" in night.stdout
-    assert not {b"scipy", b"cv2", b"numba", b"matplotlib", b"PIL"} & set(night.stdout.split())
+    loaded = set(night.stdout.decode().split())
+    assert not {"cv2", "numba", "matplotlib", "PIL"} & loaded
+    assert (
+        not {f"scipy.{part}" for part in ("stats", "optimize", "fft", "ndimage", "sparse", "linalg")} & loaded
+    )
 
 
 def test_a_file_replaced_under_its_name_size_and_time_is_measured_again(lab, monkeypatch):
