@@ -9,7 +9,7 @@ import typer
 
 from docs.public_api import python_api
 from pipeline.cli.app import build_app
-from pipeline.metrics import all_metrics
+from pipeline.metrics.registry import own_metrics
 
 DOCS = Path(__file__).parent
 MARK = "<!-- Everything below is written by `make docs`. -->"
@@ -57,7 +57,7 @@ def command_line() -> str:
 def metric_table() -> str:
     rows = [
         [f"`{each.name}`", *map(_cell, (each.summary, each.unit, each.better, each.needs, each.citation))]
-        for each in all_metrics().values()
+        for each in own_metrics().values()
     ]
     return _table(["Name", "Is", "Unit", "Better", "Needs", "Source"], rows)
 

@@ -5,6 +5,9 @@ from .colorimetry import srgb_to_lab as srgb_to_lab
 from .colorimetry import xyz_to_lab as xyz_to_lab
 from .errors import InputError as InputError
 from .errors import InstrumentError as InstrumentError
+from .errors import PluginWarning as PluginWarning
 from .errors import PrintrigError as PrintrigError
+from .errors import ScaleWarning as ScaleWarning
+from .plugged_instrument import PluginConfig as PluginConfig
 from .spectra import reflectance_to_lab as reflectance_to_lab
 from .version import __version__ as __version__

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rig.colorimetry import D50_XYZ, xyz_to_lab
+from rig.data_range import on_1
 from rig.errors import InputError
 
 _FINE_NM = np.arange(360.0, 781.0)
@@ -90,18 +91,23 @@ def estimate_for_d50(xyz: ArrayLike, illuminant: str, observer_degrees: int) -> 
 
 
 def reflectance_to_lab(
-    wavelengths_nm: ArrayLike, reflectance: ArrayLike, illuminant: str = "D50"
+    wavelengths_nm: ArrayLike,
+    reflectance: ArrayLike,
+    illuminant: str = "D50",
+    *,
+    data_range: float | None = None,
 ) -> np.ndarray:
     """Lab of reflectance factors on 0-1, for the 2° observer and the illuminant's own white.
 
     The last axis is wavelength, and becomes L*, a* and b*. Raises `InputError` for an unknown illuminant.
+    `data_range` is 100 for per cent. Without it, values far above 1 give a `ScaleWarning`.
 
     >>> lab = reflectance_to_lab(np.arange(400, 701, 10), np.full(31, 0.18))
     >>> round(float(lab[0]), 1)
     49.5
     """
     weights = tristimulus_weights(wavelengths_nm, illuminant)
-    return xyz_to_lab(np.asarray(reflectance) @ weights, weights.sum(axis=0))
+    return xyz_to_lab(on_1(data_range, np.asarray(reflectance)) @ weights, weights.sum(axis=0))
 
 
 def radiance_to_xyz(wavelengths_nm: ArrayLike, radiance: ArrayLike) -> np.ndarray:

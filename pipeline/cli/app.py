@@ -23,7 +23,7 @@ from pipeline.cli.commands import (
     target,
     transfer,
 )
-from pipeline.cli.console import print_error
+from pipeline.cli.console import plain_warnings, print_error
 from rig.errors import PrintrigError
 from rig.parallel import limit_blas_threads
 from rig.version import __version__
@@ -87,7 +87,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.set_threshold(5_000)
         atexit.register(gc.freeze)
     try:
-        build_app()(args=arguments, prog_name="printrig")
+        with plain_warnings():
+            build_app()(args=arguments, prog_name="printrig")
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else int(stop.code is not None)
     except KeyboardInterrupt:

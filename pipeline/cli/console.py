@@ -3,12 +3,14 @@
 import re
 import sys
 import threading
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from rig.errors import PrintrigWarning
 from rig.progress import Progress
 
 if TYPE_CHECKING:
@@ -37,6 +39,25 @@ def print_error(message: str) -> None:
 def warn(*messages: str) -> None:
     for message in messages:
         print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Shows each of our own Python warnings once, like any other warning of a command."""
+    shown: set[str] = set()
+    with warnings.catch_warnings():
+        show_others = warnings.showwarning
+
+        def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+            if not issubclass(category, PrintrigWarning):
+                show_others(message, category, *place, **more)
+            elif str(message) not in shown:
+                shown.add(str(message))
+                warn(str(message))
+
+        warnings.showwarning = show
+        warnings.simplefilter("always", PrintrigWarning)
+        yield
 
 
 def print_json(document: object) -> None:

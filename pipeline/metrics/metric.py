@@ -56,6 +56,8 @@ class Metric:
     """Options that came after the first version. At their defaults they change no value, and no recipe."""
     revised_options: Options = field(default_factory=dict)
     """Better choices than the released defaults. A features file holds them beside those it was asked for."""
+    plugin: str = ""
+    """The package that adds it, with its version. printrig fills this in, and leaves it empty for its own."""
 
     def __post_init__(self) -> None:
         if not self.title:

@@ -16,14 +16,27 @@ PRINT_ATTRIBUTES = ("color_contrast", "graininess", "sharpness")
 
 
 @cache
-def all_metrics() -> dict[str, Metric]:
+def own_metrics() -> dict[str, Metric]:
     families = (import_module(f"pipeline.metrics.{family}.entries") for family in _FAMILIES)
     return {metric.name: metric for family in families for metric in family.METRICS}
 
 
+@cache
+def all_metrics() -> dict[str, Metric]:
+    """Every metric by name: ours, and then those of plug-ins. A broken plug-in gives a `PluginWarning`.
+
+    >>> all_metrics()["psnr"].unit
+    'dB'
+    """
+    from pipeline.metrics.plugged_metrics import load_plugged_metrics
+
+    return own_metrics() | load_plugged_metrics(own_metrics())
+
+
 def find_metric(name: str) -> Metric:
-    metrics = all_metrics()
     spelling = name.strip().lower().replace("-", "_")
+    # A run that names only our own metrics does not pay for the search for plug-ins.
+    metrics = own_metrics() if spelling in own_metrics() else all_metrics()
     if spelling not in metrics:
         guess = "".join(f"Did you mean {near}? " for near in difflib.get_close_matches(spelling, metrics, 1))
         raise InputError(f"there is no metric {name!r}", advice=f"{guess}`printrig metrics` lists them.")

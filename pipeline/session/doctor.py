@@ -15,6 +15,7 @@ from pipeline.session.findings import Finding
 from pipeline.session.frame_sources import decide_exposures
 from pipeline.session.optics import White, examine_optics, recall_glare
 from pipeline.session.station import Station
+from rig.camera.plugged_camera import PluggedCamera
 from rig.camera.spellings import shutter_text
 from rig.capture.commands import find_program
 from rig.capture.plan import BracketPlan, Rig
@@ -25,7 +26,9 @@ from rig.progress import Progress, no_progress
 from rig.radiance.developing import measure_flat
 from rig.radiance.mains import Flicker
 from rig.radiance.summary import summarize
+from rig.radiometer.plugged_radiometer import PluggedRadiometer
 from rig.recording.recorder import recording
+from rig.scanner.plugged_scanner import PluggedScanner
 from rig.spectra import radiance_to_xyz
 
 _LAMP_FRAMES = 6
@@ -57,7 +60,7 @@ def examine_rig(
         refuse_to_replace_inputs(Path(record), path, Path(profile) if profile else None)
     calibration = load_profile(Path(profile)) if profile else None
     whites: list[White] = []
-    findings = []
+    findings = list(_list_plugins())
     if rig.simulator:
         findings.append(Finding("rig", "ok", "simulated: no hardware is used, and every figure is simulated"))
     with recording(record) as connector, closing(Station(rig, path, connector=connector)) as station:
@@ -84,6 +87,14 @@ def examine_rig(
                 advice = error.advice or "Lay a white sheet under the camera, filling the frame."
                 findings.append(Finding("white sheet", "failed", f"{error.cause}. {advice}"))
     return findings + recall_glare(calibration)
+
+
+def _list_plugins() -> Iterator[Finding]:
+    for kind in (PluggedCamera, PluggedRadiometer, PluggedScanner):
+        for plugin in kind.installed().values():
+            yield Finding(
+                "plug-in", "ok", f"the {kind.role} {plugin.name} is installed, from {plugin.package}"
+            )
 
 
 def _describe(description: dict[str, Any], *keys: str) -> str:

@@ -205,7 +205,7 @@ class Reader:
         path = self._journal.folder / "spectra" / f"{role}.txt"
         with blame(self._journal.folder):
             wavelengths_nm, reflectance = chart_reflectances(self._conductor, list(readings.values()))
-            lab = reflectance_to_lab(wavelengths_nm, reflectance)
+            lab = reflectance_to_lab(wavelengths_nm, reflectance, data_range=1)
         if (lightest := lab[:, 0].max()) > _LIGHTEST_PATCH:
             cause = f"a patch has L* {lightest:.0f}, lighter than any print"
             raise self._refusal(chart, cause, "Check the white reference and its reflectance")

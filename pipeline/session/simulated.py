@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.session.job import Job, Subject
 from pipeline.targets.charts import draw_chart
 from pipeline.targets.patterns import stray_light_target
-from rig.camera.camera_protocol import Camera
+from rig.camera.camera_protocol import Camera, CameraConfig
 from rig.capture.plan import PaperConfig, Rig, SimulatorConfig
 from rig.colorimetry import lab_to_srgb
 from rig.errors import InputError
@@ -78,8 +78,10 @@ class SimulatedStand:
         self.bench = Bench(
             replace(settings, field_width_mm=max([settings.field_width_mm, *fields_mm])), occasion
         )
-        self.body = Body(lambda seconds: self.bench.expose(seconds, rig.camera.iso, rig.camera.aperture or 8))
-        for name, value in (("iso", f"{rig.camera.iso}"), ("aperture", f"{rig.camera.aperture or 8:g}")):
+        camera = rig.camera
+        assert isinstance(camera, CameraConfig)
+        self.body = Body(lambda seconds: self.bench.expose(seconds, camera.iso, camera.aperture or 8))
+        for name, value in (("iso", f"{camera.iso}"), ("aperture", f"{camera.aperture or 8:g}")):
             self.body.settings[name].choices = [value]
         self.instrument = (
             PhotoResearchStandIn(self._light, model=rig.radiometer.model.upper())

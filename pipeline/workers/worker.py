@@ -4,18 +4,20 @@ import json
 import os
 import sys
 import tempfile
+import warnings
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pipeline.metrics.measuring import Measurement, measure
 from pipeline.metrics.original import Original, load_original
-from pipeline.metrics.registry import find_metric
+from pipeline.metrics.registry import find_metric, own_metrics
 from pipeline.metrics.settings import Settings
 from pipeline.workers.content import content_files, joined_hash
 from pipeline.workers.crops import choose_windows, draw_crops, draw_place, worst_window
 from pipeline.workers.task import Outcome, Task
-from rig.errors import InputError, blame
+from rig.errors import InputError, PluginWarning, blame
 from rig.formats.files import RAW_SUFFIXES
 from rig.formats.images import read_image
 from rig.formats.picture import Picture
@@ -90,12 +92,12 @@ def _read_test(task: Task) -> Picture:
 
 
 def _file_facts(test: Picture) -> dict[str, Any]:
-    profile, warnings = test.metadata.get("profile"), test.metadata.get("warnings")
+    profile, doubts = test.metadata.get("profile"), test.metadata.get("warnings")
     return {
         "simulated": test.metadata.get("simulated") is True,
         "soft_focus": test.metadata.get("soft_focus") is True,
         "profile": profile if isinstance(profile, dict) and "delta_e00" in profile else None,
-        "warnings": [str(text) for text in warnings] if isinstance(warnings, list) else [],
+        "warnings": [str(text) for text in doubts] if isinstance(doubts, list) else [],
     }
 
 
@@ -104,6 +106,7 @@ def _measure_into(outcome: Outcome, original: Original, test: Picture, task: Tas
         _record(outcome, measure(original, test, names), task.places)
     except InputError as error:
         outcome.scores |= Outcome.of_failure(names, _explain(error, task)).scores
+        outcome.passing += _from_plugins(names)
     except Exception as error:
         if len(names) == 1:
             outcome.scores[names[0]] = {"failure": _explain(error, task)}
@@ -111,6 +114,11 @@ def _measure_into(outcome: Outcome, original: Original, test: Picture, task: Tas
         else:
             for name in names:
                 _measure_into(outcome, original, test, task, [name])
+
+
+def _from_plugins(names: Iterable[str]) -> list[str]:
+    """Their failures are not cached, since a plug-in can be mended without any change that we would see."""
+    return [name for name in names if name not in own_metrics()]
 
 
 def _record(outcome: Outcome, measurement: Measurement, places: list[str]) -> None:
@@ -123,6 +131,7 @@ def _record(outcome: Outcome, measurement: Measurement, places: list[str]) -> No
             "warnings": shared + own[name],
         }
     outcome.scores |= {name: {"failure": cause} for name, cause in measurement.failures.items()}
+    outcome.passing += _from_plugins(measurement.failures)
     pair, original = measurement.pair, measurement.pair.original
     if pair.found is None:
         return
@@ -144,6 +153,8 @@ def _record(outcome: Outcome, measurement: Measurement, places: list[str]) -> No
 
 
 def _serve() -> None:
+    # The run has warned of broken plug-ins already, and a metric's fault reaches it as a failure.
+    warnings.simplefilter("ignore", PluginWarning)
     # Whatever a library prints must not get into the replies.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering=0)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())

@@ -4,15 +4,27 @@ import datetime
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializeAsAny,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from rig.camera.camera_protocol import CameraConfig
+from rig.camera.plugged_camera import PluggedCamera
 from rig.camera.spellings import parse_shutter_s
 from rig.capture.commands import PLACEHOLDER
 from rig.formats.config import Config, ConfigPath
 from rig.limits import MAX_FRAMES, MAX_SESSION_BRACKETS
+from rig.plugged_instrument import PluggedInstrument, PluginConfig
 from rig.radiometer.konica_minolta import KonicaMinoltaConfig
 from rig.radiometer.photo_research import PhotoResearchConfig
+from rig.radiometer.plugged_radiometer import PluggedRadiometer
 
 _PLACEHOLDERS = {
     "feeder": ("kind", "name", "paper", "picture", "sheet"),
@@ -74,18 +86,50 @@ class SimulatorConfig(Config):
     """The lamp's relative change with each print that is laid down."""
 
 
+_OWN_RADIOMETER: TypeAdapter[Any] = TypeAdapter(
+    Annotated[PhotoResearchConfig | KonicaMinoltaConfig, Field(discriminator="model")] | None
+)
+
+
+def _plugin_section(section: Any, kind: type[PluggedInstrument]) -> PluginConfig:
+    config = PluginConfig.model_validate(section)
+    kind.find(config)
+    return config
+
+
 class Rig(Config):
     """A rig file: the camera, any radiometer, and the programs that feed sheets and move the stage."""
 
-    camera: CameraConfig = CameraConfig()
-    radiometer: Annotated[PhotoResearchConfig | KonicaMinoltaConfig, Field(discriminator="model")] | None = (
-        None
-    )
+    camera: SerializeAsAny[CameraConfig | PluginConfig] = CameraConfig()
+    radiometer: SerializeAsAny[PhotoResearchConfig | KonicaMinoltaConfig | PluginConfig | None] = None
     feeder: list[str] | None = Field(default=None, min_length=1)
     stage: list[str] | None = Field(default=None, min_length=1)
     command_timeout_s: float = Field(default=120, gt=0, le=86_400)
     lamp_tolerance: float = Field(default=0.01, gt=0, le=0.2)
     simulator: SimulatorConfig | None = None
+
+    @field_validator("camera", mode="plain")
+    @classmethod
+    def _camera_by_model(cls, section: Any) -> CameraConfig | PluginConfig:
+        if isinstance(section, PluginConfig) or (isinstance(section, dict) and "model" in section):
+            return _plugin_section(section, PluggedCamera)
+        return CameraConfig.model_validate(section)
+
+    @field_validator("radiometer", mode="plain")
+    @classmethod
+    def _radiometer_by_model(cls, section: Any) -> Any:
+        model = section.get("model") if isinstance(section, dict) else None
+        is_other = isinstance(model, str) and model not in PluggedRadiometer.own_models
+        if isinstance(section, PluginConfig) or (is_other and PluggedRadiometer.installed()):
+            return _plugin_section(section, PluggedRadiometer)
+        return _OWN_RADIOMETER.validate_python(section)
+
+    @model_validator(mode="after")
+    def _has_stand_ins(self) -> Self:
+        for section in (self.camera, self.radiometer):
+            if self.simulator and isinstance(section, PluginConfig):
+                raise ValueError(f"the simulator has no stand-in for {section.model}. Delete one of the two")
+        return self
 
     @field_validator("simulator", mode="before")
     @classmethod

@@ -12,6 +12,7 @@ import imagecodecs
 import numpy as np
 import tifffile
 
+from rig.data_range import MAX_FLOAT_SAMPLE
 from rig.errors import InputError, blame
 from rig.formats import icc, image_tags
 from rig.formats.atomic import atomic_path, write_bytes
@@ -24,8 +25,6 @@ from rig.formats.stored import check_format
 from rig.formats.tiff_decoder import decode_tiff
 from rig.parallel import map_bands
 
-# Floats run past 1 in highlights, but not this far unless the scale is another one.
-_MAX_FLOAT_SAMPLE = 8.0
 _PNG_HEADER_BYTES = 33
 # Resolutions that differ by less than this share are one, rounded in two ways.
 _SAME_DPI = 0.002
@@ -108,7 +107,7 @@ def _interpret(decoded: Decoded, device_values: bool) -> Picture:
     if samples.size == 0 or samples.shape[2] != CHANNELS[decoded.space]:
         raise InputError(f"is damaged: it holds {decoded.space} samples of the shape {samples.shape}")
     check_finite(samples)
-    if samples.dtype.kind == "f" and decoded.space != "lab" and samples.max() > _MAX_FLOAT_SAMPLE:
+    if samples.dtype.kind == "f" and decoded.space != "lab" and samples.max() > MAX_FLOAT_SAMPLE:
         raise InputError(
             f"has floating-point samples up to {samples.max():.4g}", advice="Scale them so that white is 1."
         )
@@ -230,12 +229,30 @@ def _upright(samples: np.ndarray, orientation: int) -> np.ndarray:
     return samples[:, ::-1] if orientation in (2, 3, 6, 7) else samples
 
 
-def write_image(path: Path | str, srgb: np.ndarray, *, dpi: float | None = None, bits: int = 8) -> None:
-    """Writes grey or RGB values (uint8, uint16, or floats on 0-1) as a PNG or TIFF that is tagged sRGB."""
+def write_image(
+    path: Path | str,
+    srgb: np.ndarray,
+    *,
+    dpi: float | None = None,
+    bits: int = 8,
+    data_range: float | None = None,
+) -> None:
+    """Writes encoded grey or RGB values as a PNG or TIFF of 8 or 16 `bits` that is tagged sRGB.
+
+    They are uint8, uint16, floats on 0-1, or any with white at `data_range`, which is 255 for `Picture.rgb`.
+    Without it, floats far above 1 give a `ScaleWarning`, and are taken as on 0-255 if they fit.
+    Raises InputError for another suffix, shape or type, for NaN or infinity, or if it cannot write.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_image(f"{folder}/grey.png", np.full((2, 2), 51.0), data_range=255)
+    ...     print(read_image(f"{folder}/grey.png").rgb[0, 0])
+    [51. 51. 51.]
+    """
     path = Path(path)
     if bits not in (8, 16):
         raise InputError(f"can be written with 8 or 16 bits, not {bits}", source=path)
-    samples = Picture.from_srgb(srgb).device
+    samples = Picture.from_srgb(srgb, data_range=data_range).device
     dtype = np.dtype(f"u{bits // 8}")
     if samples.dtype != dtype:
         scaled = samples * np.float32(full_scale(dtype) / full_scale(samples.dtype))

@@ -7,12 +7,15 @@ from typing import Any, Literal, TypeVar
 
 from rig.camera.camera_protocol import Camera, CameraConfig, Shot
 from rig.camera.driver import TetheredCamera, import_gphoto2
+from rig.camera.plugged_camera import PluggedCamera
 from rig.errors import PrintrigError
 from rig.formats.config import Config
 from rig.instrument import Instrument
+from rig.plugged_instrument import PluginConfig
 from rig.radiometer.konica_minolta import KonicaMinolta, KonicaMinoltaConfig
 from rig.radiometer.line import OpenPort
 from rig.radiometer.photo_research import PhotoResearch, PhotoResearchConfig
+from rig.radiometer.plugged_radiometer import PluggedRadiometer
 from rig.radiometer.radiometer_protocol import Radiometer, Reading
 from rig.recording.taps import EventLog, Gphoto2Tap, PortTap
 from rig.recording.transcript import Dialogue, Event, write_transcript
@@ -24,12 +27,16 @@ RadiometerConfig = PhotoResearchConfig | KonicaMinoltaConfig
 class Connector:
     """Connects instruments, and raises InstrumentError if one fails. `api` and `open_port` take stand-ins."""
 
-    def camera(self, config: CameraConfig, api: Any = None) -> Camera:
+    def camera(self, config: CameraConfig | PluginConfig, api: Any = None) -> Camera:
         """The connected camera of a rig's `camera` section."""
-        return TetheredCamera(config, api)
+        return PluggedCamera(config) if isinstance(config, PluginConfig) else TetheredCamera(config, api)
 
-    def radiometer(self, config: RadiometerConfig, open_port: OpenPort | None = None) -> Radiometer:
+    def radiometer(
+        self, config: RadiometerConfig | PluginConfig, open_port: OpenPort | None = None
+    ) -> Radiometer:
         """The connected radiometer of a rig's `radiometer` section."""
+        if isinstance(config, PluginConfig):
+            return PluggedRadiometer(config)
         if isinstance(config, PhotoResearchConfig):
             return PhotoResearch(config, open_port)
         return KonicaMinolta(config, open_port)
@@ -41,16 +48,26 @@ class Recorder(Connector):
     def __init__(self) -> None:
         self.dialogues: list[Dialogue] = []
 
-    def camera(self, config: CameraConfig, api: Any = None) -> Camera:
+    def camera(self, config: CameraConfig | PluginConfig, api: Any = None) -> Camera:
         log = self._begin("camera", config)
+        if isinstance(config, PluginConfig):
+            return _RecordedCamera(log, lambda: PluggedCamera(config))
         return _RecordedCamera(log, lambda: TetheredCamera(config, Gphoto2Tap(log, api or import_gphoto2())))
 
-    def radiometer(self, config: RadiometerConfig, open_port: OpenPort | None = None) -> Radiometer:
+    def radiometer(
+        self, config: RadiometerConfig | PluginConfig, open_port: OpenPort | None = None
+    ) -> Radiometer:
         log = self._begin("radiometer", config)
         return _RecordedRadiometer(log, lambda: Connector().radiometer(config, PortTap(log, open_port).open))
 
     def _begin(self, instrument: Literal["camera", "radiometer"], config: Config) -> EventLog:
-        self.dialogues.append(Dialogue(instrument=instrument, config=config.model_dump(exclude_unset=True)))
+        # A transcript is made to be sent, and a plug-in's keys may hold anything, such as a password.
+        kept = (
+            {"model": config.model}
+            if isinstance(config, PluginConfig)
+            else config.model_dump(exclude_unset=True)
+        )
+        self.dialogues.append(Dialogue(instrument=instrument, config=kept))
         return EventLog(self.dialogues[-1].events)
 
 

@@ -274,10 +274,14 @@ def metrics(as_json: JsonFlag = False) -> None:
     keys = ("name", "unit", "better", "needs", "summary", "citation")
     entries = all_metrics().values()
     if as_json:
-        listed = [{key: getattr(entry, key) for key in (*keys, "options", "version")} for entry in entries]
+        listed = [
+            {key: getattr(entry, key) for key in (*keys, "options", "version", "plugin")} for entry in entries
+        ]
         print_json({"metrics": listed})
         return
     print_table(keys, [[getattr(entry, key) for key in keys] for entry in entries])
+    if added := [f"{entry.name} ({entry.plugin})" for entry in entries if entry.plugin]:
+        say(f"\nFrom plug-ins: {', '.join(added)}")
     say("\nOptions and their defaults (--set METRIC.OPTION=VALUE):")
     for entry in entries:
         if entry.options:

@@ -35,7 +35,7 @@ def interpret(found: Readings) -> Measurements:
     wavelengths_nm, reflectance = reflectance_of(found, own_lab) or (None, None)
     lab = None
     if wavelengths_nm is not None and reflectance is not None:
-        lab = _choose_lab(found, own_lab, reflectance_to_lab(wavelengths_nm, reflectance))
+        lab = _choose_lab(found, own_lab, reflectance_to_lab(wavelengths_nm, reflectance, data_range=1))
     elif own_lab is not None:
         lab = _to_d50(found, own_lab)
     if lab is None and rgb is None:
