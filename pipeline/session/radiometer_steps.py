@@ -220,7 +220,7 @@ class Reader:
             white_luminance_cd_m2=diffuser_luminance_cd_m2(self._conductor, list(readings.values())),
             keywords={
                 "DESCRIPTOR": chart.chart.name,
-                "INSTRUMENTATION": f"{model}, serial {instrument.data['serial']}",
+                "INSTRUMENTATION": f"{model}, serial {instrument.data.get('serial', 'unknown')}",
             },
         )
         write_cgats(path, patches)

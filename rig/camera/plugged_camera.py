@@ -1,5 +1,6 @@
 """A camera from the entry-point group `printrig.cameras`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from rig.camera.camera_protocol import Camera, Shot
@@ -18,4 +19,5 @@ class PluggedCamera(PluggedInstrument, Camera):
             raise UnfitPlugin("its exposures_s must list times above 0")
 
     def capture(self, exposure_s: float, stem: Path) -> Shot:
-        return self._call("capture", lambda: self._driver.capture(exposure_s, stem), Shot)
+        shot = self._call("capture", lambda: self._driver.capture(exposure_s, stem), Shot)
+        return replace(shot, path=Path(shot.path))

@@ -73,7 +73,7 @@ def _is_whole(line: bytes) -> bool:
 class Journal:
     """A session's record of its steps. `entries` holds them all, oldest first."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder)
         self.entries: list[Entry] = []
         self._latest: dict[tuple[str, str], Entry] = {}
@@ -120,9 +120,9 @@ class Journal:
         """The entries that stand, oldest first."""
         return [e for e in self._latest.values() if e.status == "done" and (not kinds or e.kind in kinds)]
 
-    def add(self, kind: str, name: str, *, files: Iterable[Path] = (), **fields: Any) -> Entry:
+    def add(self, kind: str, name: str, *, files: Iterable[Path | str] = (), **fields: Any) -> Entry:
         """Acknowledges a step. Only for a journal from `open_journal`."""
-        stored = [{"path": self.relative(path), "sha256": file_sha256(path)} for path in files]
+        stored = [{"path": self.relative(path), "sha256": file_sha256(path)} for path in map(Path, files)]
         line = _seal(
             Entry.model_validate(
                 {"number": len(self.entries) + 1, "kind": kind, "name": name, "files": stored} | fields
@@ -147,8 +147,8 @@ class Journal:
         """Marks a step to be done again. Its files stay."""
         self.add(entry.kind, entry.name, status="withdrawn", warnings=[reason])
 
-    def relative(self, path: Path) -> str:
-        return path.relative_to(self.folder).as_posix()
+    def relative(self, path: Path | str) -> str:
+        return Path(path).relative_to(self.folder).as_posix()
 
     def damage(self, entry: Entry) -> str | None:
         """What is wrong with the entry's files, if anything."""

@@ -258,7 +258,8 @@ def write_image(
         scaled = samples * np.float32(full_scale(dtype) / full_scale(samples.dtype))
         samples = np.rint(scaled, out=scaled).clip(0, full_scale(dtype), out=scaled).astype(dtype)
     if path.suffix.lower() == ".png":
-        write_bytes(path, _png(np.ascontiguousarray(samples), dpi))
+        is_grey = samples.shape[2] == 1
+        write_bytes(path, _png(np.ascontiguousarray(samples[..., 0] if is_grey else samples), dpi))
     elif path.suffix.lower() in (".tif", ".tiff"):
         with atomic_path(path) as temporary:
             tifffile.imwrite(

@@ -33,8 +33,8 @@ class InputFile(BaseModel):
     sha256: str
 
     @classmethod
-    def of(cls, path: Path) -> "InputFile":
-        return cls(name=Path(path).name, sha256=file_sha256(path))
+    def of(cls, path: Path | str) -> "InputFile":
+        return cls(name=Path(path).name, sha256=file_sha256(Path(path)))
 
 
 class Provenance(BaseModel):
@@ -47,7 +47,7 @@ class Provenance(BaseModel):
     settings: dict[str, Any] = {}
 
     @classmethod
-    def of(cls, paths: Iterable[Path], **fields: Any) -> "Provenance":
+    def of(cls, paths: Iterable[Path | str], **fields: Any) -> "Provenance":
         """For a result that is made now from these files. The keywords are the other fields."""
         return cls(inputs=[InputFile.of(path) for path in paths], **fields)
 

@@ -73,6 +73,6 @@ def test_from_a_chart_to_lab_with_strings_alone(shot_lab, tmp_path):
     door.calibrate_chart(str(shot.bracket), shot.chart, **files, options=options, stray_light=False).save(
         saved
     )
-    assert door.verify_chart(saved, str(shot.bracket), shot.chart, **files, white=files["flat"]).measures
-    door.digitize(str(shot.bracket), saved, lab, flat=files["flat"], linear=str(tmp_path / "linear.tif"))
+    assert door.verify_chart(saved, str(shot.bracket), shot.chart, **files).measures
+    door.digitize(str(shot.bracket), saved, lab, flat=files["flat"])
     assert door.read_image(lab).space == "lab"

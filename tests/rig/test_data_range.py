@@ -107,6 +107,14 @@ def test_a_pictures_rgb_is_written_back_as_it_was(tmp_path):
     assert np.array_equal(read_image(path).rgb, NOISY)
 
 
+@pytest.mark.parametrize("name", ["grey.png", "grey.tif"])
+@pytest.mark.parametrize("bits", [8, 16])
+def test_so_is_a_grey_plane(tmp_path, name, bits):
+    for plane, scale in ((GREYS[0].astype(np.uint8), {}), (GREYS[0], {"data_range": 255})):
+        write_image(tmp_path / name, plane, bits=bits, **scale)
+        assert np.array_equal(read_image(tmp_path / name).rgb[..., 1], GREYS[0])
+
+
 def test_colours_take_a_range_too():
     assert srgb_to_lab([119, 119, 119], data_range=255) == pytest.approx([50.03, 0, 0], abs=0.01)
     wavelengths_nm, per_cent = np.arange(400, 701, 10), np.full(31, 18.42)
