@@ -53,7 +53,7 @@ class ScanSettings(BaseModel):
 
 
 def _profile_gamma(picture: "Picture") -> float | None:
-    greys = replace(picture, device=np.repeat(np.float32([[[0.45], [0.9]]]), 3, axis=2))
+    greys = replace(picture, device=np.array([[[0.45] * 3, [0.9] * 3]], np.float32))
     darker, lighter = lab_to_xyz(greys.lab)[0, :, 1].tolist()
     return float(np.log2(lighter / darker)) if 0 < darker < lighter else None
 
