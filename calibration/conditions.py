@@ -59,7 +59,10 @@ def _profile_gamma(picture: "Picture") -> float | None:
 
 
 class Conditions(BaseModel):
-    """A profile from a table, or of format version 1, has none of these."""
+    """How the chart was captured, so that later captures can be held to it.
+
+    A profile from a table, or of format version 1, has none of these.
+    """
 
     scan: ScanSettings | None = None
     edge_blur_px: float | None = Field(default=None, gt=0, allow_inf_nan=False)

@@ -27,6 +27,8 @@ _USUAL_GAMMA = 2.2
 
 @dataclass(frozen=True)
 class Resolution:
+    """The slanted edges of one file, with how it was made linear and the resolution that it states."""
+
     edges: list[EdgeResponse]
     linearised_by: str
     dpi: float | None
@@ -45,6 +47,7 @@ class Resolution:
         }
 
     def as_json(self) -> dict[str, Any]:
+        """The figures and curves, as values that JSON can hold."""
         edges = [
             {"region": edge.region._asdict(), "direction": edge.direction, "slant_deg": edge.slant_deg}
             | edge.figures
@@ -61,6 +64,7 @@ class Resolution:
         return {**self.figures, **rest}
 
     def write_curves(self, path: Path | str) -> None:
+        """Writes each edge's SFR against cycles a pixel, as CSV."""
         path = Path(path)
         rows = (
             (number, edge.direction, round(frequency, 6), round(response, 6))
@@ -88,11 +92,15 @@ def measure_resolution(
     fit_order: int = 5,
     aberration: ChromaticAberration | None = None,
 ) -> Resolution:
-    """The edges in `regions`, in the pixels of the image as displayed, or else all that can be found.
+    """The SFR of the slanted edges in an image file or a RAW bracket.
 
-    An image is made linear by its profile, or by raising its numbers to `gamma`. With neither, a gamma
-    that the file states is used, or else the numbers as they are, with a warning.
+    `regions` are in the pixels of the image as displayed. Without them, all edges that can be found are
+    measured. An image is made linear by its profile, or by raising its numbers to `gamma`, from 0.1 to 10.
+    With neither, a gamma that the file states is used, or else the numbers as they are, with a warning.
     A lens's `aberration` is removed from a RAW bracket, as `digitize` removes it.
+
+    Returns curves against cycles a pixel. Raises `InputError` if the file cannot be read, or has no usable
+    edge.
     """
     path = Path(path)
     if gamma is not None and not 0.1 <= gamma <= 10:

@@ -34,20 +34,25 @@ _FEWEST_NOISE_PIXELS = 64
 
 @dataclass(frozen=True)
 class Verification:
+    """What a profile makes of patches whose colours are known."""
+
     patches: PatchSet
     lab: np.ndarray
     """What the profile makes of each patch."""
     reflectance: np.ndarray | None
     """Its estimate of each patch's spectrum, on the reference's wavelengths."""
     measures: Measures
+    """The values that standards set limits on, by name."""
     warnings: list[str]
 
     @property
     def errors(self) -> np.ndarray:
+        """Each patch's ΔE00 from its reference."""
         return delta_e00(self.patches.lab, self.lab)
 
     @property
     def accuracy(self) -> Accuracy:
+        """The summary of `errors`."""
         return Accuracy.of(self.errors)
 
     def verdicts(self, standard: Standard | None = None) -> list[Verdict]:
@@ -57,6 +62,7 @@ class Verification:
         ]
 
     def as_json(self, standard: Standard | None = None) -> dict[str, Any]:
+        """The patches, measures and verdicts, as values that JSON can hold."""
         columns = zip(
             self.patches.names,
             self.patches.lab.tolist(),
@@ -83,7 +89,13 @@ class Verification:
 def verify_patches(
     profile: Profile | Path | str, path: Path | str, *, reference: Path | str | None = None
 ) -> Verification:
-    """From a table of the device's values. For a camera's profile they must be linear, with white at 1."""
+    """Checks a profile on a measurement file of the device's values.
+
+    For a camera's profile they must be linear, with white at 1. The true colours are in the same file, or in
+    `reference`.
+
+    Returns the errors in ΔE00. Raises `InputError` if a file lacks the RGB or the colours.
+    """
     path, reference = Path(path), optional_path(reference)
     profile = profile if isinstance(profile, Profile) else load_profile(profile)
     patches = read_patch_table(path, reference)
@@ -107,7 +119,14 @@ def verify_chart(
     edge: Path | str | None = None,
     dpi: float | None = None,
 ) -> Verification:
-    """From a bracket or a scan of a chart. An even `white` and a slanted `edge` add their checks."""
+    """Checks a profile on a RAW bracket or a scan of a chart.
+
+    `reference`, `corners` and `merge` are as in `calibrate_chart`, and `flat` and `dpi` as in `digitize`. A
+    capture of an even `white` adds the checks of evenness, and one of a slanted `edge` those of resolution.
+
+    Returns the errors in ΔE00, and the measures that standards ask for. Raises `InputError` if a file cannot
+    be used with this profile, or the chart is not found.
+    """
     path, reference, white = Path(path), optional_path(reference), optional_path(white)
     flat = Path(flat) if isinstance(flat, str) else flat
     profile = profile if isinstance(profile, Profile) else load_profile(profile)

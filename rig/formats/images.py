@@ -243,10 +243,9 @@ def write_image(
     Without it, floats far above 1 give a `ScaleWarning`, and are taken as on 0-255 if they fit.
     Raises InputError for another suffix, shape or type, for NaN or infinity, or if it cannot write.
 
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     write_image(f"{folder}/grey.png", np.full((2, 2), 51.0), data_range=255)
-    ...     print(read_image(f"{folder}/grey.png").rgb[0, 0])
+    >>> from rig.formats import read_image
+    >>> write_image("grey.png", np.full((2, 2), 51.0), data_range=255)
+    >>> print(read_image("grey.png").rgb[0, 0])
     [51. 51. 51.]
     """
     path = Path(path)
