@@ -46,7 +46,9 @@ class PluggedInstrument(Instrument):
 
     def __init__(self, config: PluginConfig) -> None:
         self._plugin = self.find(config)
-        self._driver = self._call("connect", lambda: self._plugin.offer(**(config.model_extra or {})), object)
+        self._driver: Any = self._call(
+            "connect", lambda: self._plugin.offer(**(config.model_extra or {})), object
+        )
         try:
             self._call("connect", self._adopt, object)
         except PrintrigError:
