@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
@@ -70,3 +71,8 @@ class Metric:
             for name, value in {**self.options, **given}.items()
             if name not in self.added_options or value != self.options[name]
         }
+
+
+def deferred(module: str, name: str) -> Callable[..., Any]:
+    """A function of a module in `pipeline.metrics`, which is imported only when the function is called."""
+    return lambda *arguments: getattr(import_module(f"pipeline.metrics.{module}"), name)(*arguments)

@@ -1,13 +1,8 @@
 """The registry's entries for a print's attributes."""
 
-from __future__ import annotations
+from typing import Literal
 
-from typing import TYPE_CHECKING, Literal
-
-from pipeline.metrics.metric import Metric, Options, Score
-
-if TYPE_CHECKING:
-    from pipeline.metrics.pair import Pair
+from pipeline.metrics.metric import Metric, deferred
 
 
 def _entry(
@@ -19,11 +14,6 @@ def _entry(
     *files: str,
     version: int = 1,
 ) -> Metric:
-    def compute(pair: Pair, options: Options) -> Score:
-        from pipeline.metrics.prints import print_metrics
-
-        return getattr(print_metrics, name)(pair, options)
-
     return Metric(
         name=name,
         title=title,
@@ -32,7 +22,7 @@ def _entry(
         better=better,
         needs="pixels",
         citation="printrig, after Fry et al. (2018)" if files else "printrig",
-        compute=compute,
+        compute=deferred("prints.print_metrics", name),
         options=dict.fromkeys(files, ""),
         version=version,
     )

@@ -1,19 +1,6 @@
 """The registry's entries for the print attributes."""
 
-from collections.abc import Callable
-from typing import Any
-
-from pipeline.metrics.metric import Metric
-
-
-def _deferred(name: str) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
-        from pipeline.metrics.reduced import attributes
-
-        return getattr(attributes, name)(*arguments)
-
-    return call
-
+from pipeline.metrics.metric import Metric, deferred
 
 METRICS = (
     Metric(
@@ -24,8 +11,8 @@ METRICS = (
         better="higher",
         needs="features",
         citation="Nuutinen (2012), eq. 11",
-        compute=_deferred("color_contrast"),
-        describe=_deferred("describe_color_contrast"),
+        compute=deferred("reduced.attributes", "color_contrast"),
+        describe=deferred("reduced.attributes", "describe_color_contrast"),
         options={"cone_deg": 20.0},
         revised_options={"cone_deg": 45.0},
     ),
@@ -37,8 +24,8 @@ METRICS = (
         better="lower",
         needs="features",
         citation="Nuutinen (2012), eqs. 12 and 14",
-        compute=_deferred("graininess"),
-        describe=_deferred("describe_graininess"),
+        compute=deferred("reduced.attributes", "graininess"),
+        describe=deferred("reduced.attributes", "describe_graininess"),
         options={"block_px": 32, "share": 0.25, "knee": False},
         added_options=("knee",),
         revised_options={"knee": True},
@@ -51,8 +38,8 @@ METRICS = (
         better="lower",
         needs="features",
         citation="Nuutinen (2012), eqs. 13 and 15",
-        compute=_deferred("sharpness"),
-        describe=_deferred("describe_sharpness"),
+        compute=deferred("reduced.attributes", "sharpness"),
+        describe=deferred("reduced.attributes", "describe_sharpness"),
         options={"block_px": 32, "share": 0.1},
     ),
 )

@@ -1,20 +1,8 @@
 """The registry's entries for the attributes of the visual quality index."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
-from pipeline.metrics.metric import Metric
-
-
-def _in_pairs(name: str) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
-        from pipeline.metrics.visual_index import vqi_metrics
-
-        return getattr(vqi_metrics, name)(*arguments)
-
-    return call
-
+from pipeline.metrics.metric import Metric, deferred
 
 # Of the original these need only what finds the print, which every features file has.
 _entry = partial(Metric, needs="features", describe=lambda picture, options: {})
@@ -26,7 +14,7 @@ METRICS: tuple[Metric, ...] = (
         unit="C*ab",
         better="higher",
         citation="Asikainen (2010), eq. 13",
-        compute=_in_pairs("colorfulness"),
+        compute=deferred("visual_index.vqi_metrics", "colorfulness"),
     ),
     _entry(
         name="vqi_contrast",
@@ -34,7 +22,7 @@ METRICS: tuple[Metric, ...] = (
         unit="L*/100",
         better="higher",
         citation="Asikainen (2010), section 3.5.4",
-        compute=_in_pairs("contrast"),
+        compute=deferred("visual_index.vqi_metrics", "contrast"),
     ),
     _entry(
         name="vqi_noise",
@@ -42,7 +30,7 @@ METRICS: tuple[Metric, ...] = (
         unit="levels of 255",
         better="lower",
         citation="Asikainen (2010), section 3.5.6",
-        compute=_in_pairs("noise"),
+        compute=deferred("visual_index.vqi_metrics", "noise"),
     ),
     _entry(
         name="vqi_color_difference",
@@ -50,8 +38,8 @@ METRICS: tuple[Metric, ...] = (
         unit="ΔC*ab",
         better="lower",
         citation="Asikainen (2010), eqs. 14-16",
-        compute=_in_pairs("color_difference"),
-        describe=_in_pairs("describe_colors"),
+        compute=deferred("visual_index.vqi_metrics", "color_difference"),
+        describe=deferred("visual_index.vqi_metrics", "describe_colors"),
         options={"points": ()},
     ),
     Metric(
@@ -61,6 +49,6 @@ METRICS: tuple[Metric, ...] = (
         better="higher",
         needs="nothing",
         citation="Hasler and Süsstrunk (2003)",
-        compute=_in_pairs("hasler"),
+        compute=deferred("visual_index.vqi_metrics", "hasler"),
     ),
 )
