@@ -9,9 +9,9 @@ import numpy as np
 from pipeline.session.samples import is_session, list_samples
 from rig.colorimetry import lab_to_xyz
 from rig.errors import InputError
-from rig.formats.files import IMAGE_SUFFIXES
+from rig.formats.files import IMAGE_SUFFIXES, RAW_SUFFIXES
 from rig.formats.picture import Picture
-from rig.formats.raw import bracket_files
+from rig.formats.raw import bracket_files, read_raw
 from rig.formats.tables import list_some
 from rig.limits import MAX_FRAMES, check_limit
 from rig.radiance.loading import grey_picture, load_image
@@ -63,9 +63,6 @@ def read_frame(path: Path) -> Frame:
 
 
 def _in_folder(folder: Path) -> list[Path]:
-    from rig.formats.files import RAW_SUFFIXES
-    from rig.formats.raw import read_raw
-
     files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
     if not any(path.suffix.lower() in RAW_SUFFIXES for path in files):
         images = [path for path in files if path.suffix.lower() in IMAGE_SUFFIXES]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from rig.errors import InputError
-from rig.formats.files import is_clutter, list_files, natural_order
+from rig.formats.files import list_entries, list_files
 from rig.formats.raw import RAW_SUFFIXES, read_raw
 from rig.limits import MAX_FRAMES, MAX_SESSION_BRACKETS, check_limit
 
@@ -13,8 +13,7 @@ _DEEPEST_FOLDER = 4
 def _raw_files(folder: Path, depth: int = 0) -> list[Path]:
     files = [file for file in list_files(folder) if file.suffix.lower() in RAW_SUFFIXES]
     if depth < _DEEPEST_FOLDER:
-        inner = [path for path in folder.iterdir() if path.is_dir() and not is_clutter(path)]
-        for path in sorted(inner, key=lambda path: natural_order(path.name)):
+        for path in filter(Path.is_dir, list_entries(folder)):
             files += _raw_files(path, depth + 1)
     return files
 

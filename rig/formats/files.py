@@ -72,13 +72,17 @@ def natural_order(name: str) -> list[tuple[int, str]]:
     ]
 
 
-def list_files(folder: Path) -> list[Path]:
-    """The files directly in a folder, without clutter, in natural order."""
+def list_entries(folder: Path) -> list[Path]:
+    """The files and folders directly in a folder, without clutter, in natural order."""
     try:
-        files = [path for path in Path(folder).iterdir() if path.is_file() and not is_clutter(path)]
+        paths = [path for path in Path(folder).iterdir() if not is_clutter(path)]
     except OSError as error:
         raise InputError(f"cannot be listed: {error.strerror or error}", source=folder) from error
-    return sorted(files, key=lambda path: (natural_order(path.name), path.name))
+    return sorted(paths, key=lambda path: (natural_order(path.name), path.name))
+
+
+def list_files(folder: Path) -> list[Path]:
+    return [path for path in list_entries(folder) if path.is_file()]
 
 
 def builtin_config(*parts: str) -> Path:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rig.errors import InputError
-from rig.formats.files import IMAGE_SUFFIXES, RAW_SUFFIXES, is_clutter, natural_order
+from rig.formats.files import IMAGE_SUFFIXES, RAW_SUFFIXES, list_entries
 from rig.limits import MAX_STUDY_SAMPLES, check_growing
 
 _FIELDS = ("paper", "picture", "sheet", "date", "lot")
@@ -93,9 +93,5 @@ def _agree(known: dict[str, str], new: dict[str, str]) -> bool:
 
 
 def _entries(folder: Path, *, folders_only: bool) -> list[Path]:
-    try:
-        paths = [path for path in folder.iterdir() if not is_clutter(path)] if folder.is_dir() else []
-    except OSError as error:
-        raise InputError(f"cannot be listed: {error.strerror}", source=folder) from error
-    kept = [p for p in paths if p.is_dir() or (not folders_only and p.suffix.lower() in _SAMPLE_SUFFIXES)]
-    return sorted(kept, key=lambda path: (natural_order(path.name), path.name))
+    paths = list_entries(folder) if folder.is_dir() else []
+    return [p for p in paths if p.is_dir() or (not folders_only and p.suffix.lower() in _SAMPLE_SUFFIXES)]
