@@ -12,7 +12,7 @@ from pipeline.metrics.reduced.index import attribute_loss
 from pipeline.metrics.registry import find_metric
 from pipeline.ratings.joining import Rated
 from pipeline.statistics.block_design import Cells
-from pipeline.statistics.regression import Step, choose_penalty, least_squares, stepwise
+from pipeline.statistics.regression import Step, choose_penalty, least_squares, standardised, stepwise
 from rig.errors import InputError
 
 _D2_BOUNDS = [(0.0, 3.0)] * 4 + [(np.log(1e-12), np.log(1e12))]
@@ -48,8 +48,8 @@ def _line(columns: dict[str, np.ndarray], y: np.ndarray, train: np.ndarray, **mo
 
 def _positive_line(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Weights of 0 or more. With a free intercept, these also give the highest correlation that such can."""
-    spread = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), np.inf)
-    return optimize.nnls((x - x.mean(axis=0)) / spread, y - y.mean())[0] / spread
+    scaled, spread = standardised(x)
+    return optimize.nnls(scaled, y - y.mean())[0] / spread
 
 
 def learn_all(rated: Rated, train: np.ndarray, *, names: Sequence[str]) -> Learned:

@@ -18,14 +18,14 @@ def folds(groups: np.ndarray) -> list[np.ndarray]:
     return [numbers % count == fold for fold in range(count)]
 
 
-def _standardised(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def standardised(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     spread = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), np.inf)
     return (x - x.mean(axis=0)) / spread, spread
 
 
 def least_squares(x: np.ndarray, y: np.ndarray, penalty: float = 0.0) -> tuple[float, np.ndarray]:
     """The intercept and the weights. A `penalty` makes it ridge regression on the standardised columns."""
-    scaled, spread = _standardised(x)
+    scaled, spread = standardised(x)
     design = np.vstack([scaled, np.sqrt(penalty * len(y)) * np.eye(x.shape[1])])
     weights = np.linalg.lstsq(design, np.r_[y - y.mean(), np.zeros(x.shape[1])], rcond=1e-10)[0] / spread
     return float(y.mean() - x.mean(axis=0) @ weights), weights
@@ -36,7 +36,7 @@ def choose_penalty(x: np.ndarray, y: np.ndarray, groups: np.ndarray) -> float:
     errors = np.zeros(len(_PENALTIES))
     for left_out in folds(groups):
         kept_x, kept_y = x[~left_out], y[~left_out]
-        scaled, spread = _standardised(kept_x)
+        scaled, spread = standardised(kept_x)
         left, singular, right = np.linalg.svd(scaled, full_matrices=False)
         shrunk = (
             singular / (singular**2 + _PENALTIES[:, None] * len(kept_y)) * (left.T @ (kept_y - kept_y.mean()))
