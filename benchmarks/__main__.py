@@ -13,6 +13,7 @@ NAMES = (
     "bench_flaws",
     "charts",
     "metrics",
+    "finding",
     "print_attributes",
     "print_transfer",
     "print_grade",

@@ -98,6 +98,12 @@ def grade(
 
     `print-quality` grades from 0 to 100, and higher is better. Read `warnings` before acting on a grade.
     Raises InputError as `measure` does, and also if one of the model's metrics has no value.
+
+    >>> from pipeline.targets import make_picture
+    >>> picture = make_picture(width_px=480)
+    >>> result = grade(picture, 0.25 + 0.75 * picture, width_mm=60, aligned=True)
+    >>> next(iter(result.losses)), round(result.values["print_dmax"], 1)
+    ('print_dmax', 1.3)
     """
     result = measure(
         original,

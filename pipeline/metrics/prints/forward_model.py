@@ -131,7 +131,7 @@ class Rendering:
         colours, lab = self._colours(sample.planes), self._unshaded(sample)
         misfit = lab[:, 0] - _look_up(self._lut, colours)[..., 0].ravel()
         # At an edge, the colour that was printed depends on the model of the blur.
-        edge = sum(abs(band) for band in sample.planes.bands[:2]).ravel() / _EVEN
+        edge = np.abs(sample.planes.bands[:2]).sum(axis=0).ravel() / _EVEN
         weights = sample.shown * _trust(misfit) / (1 + edge**2)
         colours = colours.reshape(-1, 3)
         cubes = np.rint(colours * _SWATCH_STEPS).astype(int) @ (_SWATCH_STEPS + 1) ** np.arange(3)
@@ -169,7 +169,11 @@ class Rendering:
         count = min(count, area) // 100 * 100
         index = (np.arange(count) + np.random.default_rng(0).random(count)) * (area / count)
         y, x = (rim + part for part in np.divmod(index.astype(int).reshape(-1, 100), columns - 2 * rim))
-        shown = np.ones(count, np.float32) if self._shown is None else np.float32(self._shown[y, x].ravel())
+        shown = (
+            np.ones(count, np.float32)
+            if self._shown is None
+            else self._shown[y, x].ravel().astype(np.float32)
+        )
         return _Sample(
             self._planes.at(y, x),
             printed[y, x].reshape(-1, 3),

@@ -96,7 +96,7 @@ class InkFinder:
         self._coded = self._reduced(artwork.coded)
         lightest = _lightest(self._coded)
         colour = (self._coded - lightest[..., None]).sum(axis=2)
-        strength = sum(_edge_strength(plane) for plane in (lightest, colour))
+        strength = _edge_strength(lightest) + _edge_strength(colour)
         if shown is not None:
             strength *= cv2.erode(self._reduced(shown.astype(np.float32)), np.ones((5, 5))) > 0.99
         strength[:3] = strength[-3:] = strength[:, :3] = strength[:, -3:] = 0

@@ -136,7 +136,8 @@ def _fit(artwork: Artwork, sampler: Sampler, placed: _Placement, *, follow_cockl
             counted = (
                 None if placed.shown is None else _reduced(placed.shown.astype(np.float32), reduction) // 1
             )
-            cockle.improve(*(local_contrast(_reduced(image, reduction)) for image in images), counted)
+            given, seen = (local_contrast(_reduced(image, reduction)) for image in images)
+            cockle.improve(given, seen, counted)
             positions = placed.positions(shape, cockle)
     sigma_px = _first_sigma(artwork.grey, sampler.glance(positions))
     finder, inked, applied = InkFinder(artwork, placed.shown), artwork, np.zeros((6, 2))
