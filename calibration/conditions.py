@@ -123,7 +123,7 @@ def white_changes(new: FlatField, old: FlatField) -> list[str]:
     notes = []
     if abs(change[1] - 1) > _WHITE_LEVEL_CHANGE:
         notes.append(
-            f"the white reads {change[1] - 1:+.0%} from the profile's. If the lamp has changed, that is "
+            f"the white reads {change[1] - 1:+.0%} from the profile's. If the light has changed, that is "
             f"corrected. If it is another white sheet, or a soiled one, L* is wrong by up to "
             f"{116 * abs(np.cbrt(1 / change[1]) - 1):.1f}"
         )

@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from dataclasses import dataclass
 
 import pytest
@@ -11,6 +12,7 @@ from tests.real_data import DATA
 
 limit_blas_threads()
 os.environ["PRINTRIG_DEBUG"] = "1"  # so that a fault of ours is never taken for a refusal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
 settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("quick")
 

@@ -35,8 +35,10 @@ def all_metrics() -> dict[str, Metric]:
 
 def find_metric(name: str) -> Metric:
     spelling = name.strip().lower().replace("-", "_")
-    # A run that names only our own metrics does not pay for the search for plug-ins.
-    metrics = own_metrics() if spelling in own_metrics() else all_metrics()
+    # A run that names only our own metrics does not pay for the search for plug-ins. Once it has been
+    # made, its dictionary is the registry, since programs put metrics of their own into it.
+    is_enough = spelling in own_metrics() and not all_metrics.cache_info().currsize
+    metrics = own_metrics() if is_enough else all_metrics()
     if spelling not in metrics:
         guess = "".join(f"Did you mean {near}? " for near in difflib.get_close_matches(spelling, metrics, 1))
         raise InputError(f"there is no metric {name!r}", advice=f"{guess}`printrig metrics` lists them.")

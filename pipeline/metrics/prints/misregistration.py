@@ -66,8 +66,8 @@ class InkShifts:
         return distance, math.sqrt(variance), planes
 
 
-def print_misregistration(inks: InkShifts, pixels_per_mm: float) -> Score:
-    """The distance in mm between the two inks that lie furthest apart."""
+def print_misregistration(inks: InkShifts, grey: np.ndarray, pixels_per_mm: float) -> Score:
+    """The distance in mm between the two inks that lie furthest apart. `grey` is the original."""
     distance, error, planes = inks.widest()
     value = distance / pixels_per_mm
     uncertainty = math.hypot(error / pixels_per_mm, _MODEL_ERROR * value, _MODEL_FLOOR_MM)
@@ -78,7 +78,8 @@ def print_misregistration(inks: InkShifts, pixels_per_mm: float) -> Score:
         "not_in_colours": [name for name, is_in in zip(_PLANES, inks.in_colours, strict=False) if not is_in],
         "shifts_mm": dict(zip(_PLANES, from_grey.round(4).tolist(), strict=False)),
     }
-    return Score(value, None, details)
+    # The fringes lie along the picture's edges.
+    return Score(value, value * _edge_strength(grey) if details["between"] else None, details)
 
 
 def misregistered(artwork: Artwork, shifts: np.ndarray) -> Artwork:

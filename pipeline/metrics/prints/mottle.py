@@ -102,4 +102,6 @@ def print_mottle(parts: Separation, blotches: Blotches) -> Score:
         "uncertainty": math.hypot(noise.error, _MODEL_ERROR * noise.rms, _MODEL_FLOOR),
         "by_tone": noise.tones_as_dict(),
     }
-    return Score(noise.rms, np.sqrt(squares), details)
+    # The picture's own detail hides mottle from the eye, and leaks into it.
+    plain = cv2.resize(cells.weights.reshape(layout).astype(np.float32), shape[::-1])
+    return Score(noise.rms, np.sqrt(squares * plain), details)

@@ -68,7 +68,7 @@ def print_specks(pair: Pair, options: Options) -> Score:
 
 def print_misregistration(pair: Pair, options: Options) -> Score:
     parts = _faults(pair).rest
-    return misregistration.print_misregistration(parts.inks, parts.pixels_per_mm)
+    return misregistration.print_misregistration(parts.inks, parts.grey, parts.pixels_per_mm)
 
 
 def print_dmax(pair: Pair, options: Options) -> Score:

@@ -95,7 +95,8 @@ def print_acutance(transfer: Transfer, pixels_per_degree: float) -> Score:
         "rig_removed": transfer.rig_mtf is not None,
     }
     warning = f"is uncertain by {error:.2f}: the picture has little fine detail to go by"
-    return Score(max(value, 0), None, details, [warning] * (error > _DOUBTFUL_ACUTANCE))
+    lost = abs(transfer.parts.sharp - transfer.parts.expected[..., 0])
+    return Score(max(value, 0), lost, details, [warning] * (error > _DOUBTFUL_ACUTANCE))
 
 
 def print_mtf50(transfer: Transfer) -> Score:

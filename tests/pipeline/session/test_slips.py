@@ -72,6 +72,9 @@ def test_lamp_drift_marks_the_sheets_before_it_and_is_corrected_after(
     drifted, corrected = result.samples
     assert "the lamp changed by -4." in drifted.warnings[-1]
     assert not any("lamp" in warning for warning in corrected.warnings)
+    assert corrected.lamp_drift is None
+    # It is corrected, but no picture tells a dimmer lamp from a darker white sheet.
+    assert any("the white reads -4%" in warning for warning in corrected.warnings)
     steady = tifffile.imread(finished / "session" / "lab" / corrected.lab.name)
     assert np.mean(tifffile.imread(corrected.lab) - steady, axis=(0, 1)) == pytest.approx([0, 0, 0], abs=0.05)
 
