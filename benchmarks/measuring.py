@@ -16,10 +16,11 @@ class Run:
         return f"{self.seconds:6.2f} s {self.peak_gb:5.2f} GB"
 
 
-def run(*command: object, repeats: int = 1) -> Run:
-    """The quickest of `repeats` runs."""
+def run(*command: object, repeats: int = 1, worst_status: int = 0) -> Run:
+    """The quickest of `repeats` runs. A status above `worst_status` is a failure."""
     return min(
-        (_run_once([str(part) for part in command]) for _ in range(repeats)), key=lambda each: each.seconds
+        (_run_once([str(part) for part in command], worst_status) for _ in range(repeats)),
+        key=lambda each: each.seconds,
     )
 
 
@@ -34,8 +35,8 @@ sys.exit(os.waitstatus_to_exitcode(status))
 """
 
 
-def _run_once(command: list[str]) -> Run:
+def _run_once(command: list[str], worst_status: int) -> Run:
     done = subprocess.run([sys.executable, "-c", _LAUNCHER, *command], capture_output=True, text=True)
-    if done.returncode:
+    if not 0 <= done.returncode <= worst_status:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
     return Run(*map(float, done.stdout.split()))

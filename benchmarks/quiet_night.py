@@ -69,7 +69,8 @@ def quiet_night(folder: Path, replay: _Replay, papers: int, nights: int, picture
     (lab / "study.yaml").write_text(f"pictures: {{{originals}}}{_STUDY}")
     with patch("pipeline.grading.evaluation.run_locally", replay):
         evaluate(lab / "study.yaml", lab / "out")
-    second = run(*PRINTRIG, "evaluate", lab / "study.yaml", "--out", lab / "out", repeats=2)
+    # Among so many charts, the scatter raises an alert now and then.
+    second = run(*PRINTRIG, "evaluate", lab / "study.yaml", "--out", lab / "out", repeats=2, worst_status=1)
     megabytes = (lab / "out" / "report.html").stat().st_size / 1e6
     prints = papers * nights * pictures
     print(f"{prints:6} prints, {papers:3} papers, {nights:3} nights: {second}; report {megabytes:.1f} MB")

@@ -26,7 +26,7 @@ _MIN_THUMBNAIL_SIDE = 12
 _MIN_DETAIL = 0.25
 _MIN_CROSSWISE_DETAIL = 0.005
 _FINEST_LEVEL_PIXELS = 500_000
-_AMPLE_FRAME_PIXELS = 8_000_000
+_AMPLE_FRAME_PIXELS, _SMALL_FRAME_PIXELS = 8_000_000, 4_000_000
 _MIN_PRINT_SIDE_PX = 16
 
 # A mirrored placement must win by this much agreement.
@@ -118,7 +118,11 @@ class Finder:
             raise InputError("is too small to find a print in", advice=ALIGNED_ADVICE)
         # Enough pixels for the finest level even if the print takes up a small part of the frame.
         wanted = max(16 * np.prod(self._levels[-1].size), 200_000)
-        return Frame(_halved_towards(test, min(wanted, _AMPLE_FRAME_PIXELS)).lightness, test.shape)
+        reduced = _halved_towards(test, min(wanted, _AMPLE_FRAME_PIXELS))
+        # A small frame keeps its Lab, which the metrics need next.
+        is_small = reduced is test and np.prod(test.shape) <= _SMALL_FRAME_PIXELS
+        lightness = np.ascontiguousarray(test.lab[..., 0]) if is_small else reduced.lightness
+        return Frame(lightness, test.shape)
 
     def register(self, test: Picture, *, transform: str = "auto", frame: Frame | None = None) -> Registration:
         """Where the print lies in `test`. Raises `InputError` if it is not there, or is mirrored.

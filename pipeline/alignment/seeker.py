@@ -33,6 +33,7 @@ RIVAL_MARGIN = 0.1
 _ACCEPTED, _CERTAIN = 0.72, 0.85
 # A page that is mostly blank matches wrong places nearly this well, so below it the sheet's outline is tried.
 _BEYOND_DOUBT = 0.95
+_PLAIN = 0.98
 _PROOF_IN_DETAIL = 0.45
 _OUTER_SHARE = 0.14
 
@@ -48,8 +49,11 @@ class Seeker:
     def rivals(self, test: Picture, frame: Frame, *, by_the_middle: bool = True) -> list[Fit]:
         """The distinct placements that match the thumbnail about as well as the best one, best first."""
         fits: list[Fit] = []
-        for batch, placements in enumerate(self._placements(frame)):
+        for batch, placements in enumerate(self._by_template(frame)):
             fits = self._tried(frame, placements, fits)
+            if not batch and not self._is_plain(fits):
+                by_keypoints = self._by_keypoints(frame)
+                fits, placements = self._tried(frame, by_keypoints, fits), by_keypoints + placements
             if not batch and not any(
                 fit.agreement >= _BEYOND_DOUBT and not is_mirrored(fit.matrix, self.shape) for fit in fits
             ):
@@ -131,16 +135,23 @@ class Seeker:
             for level in self._levels[1:2]
         )
 
-    def _placements(self, frame: Frame) -> Iterator[list[np.ndarray]]:
+    def _by_template(self, frame: Frame) -> Iterator[list[np.ndarray]]:
         """Batches of rough placements, the likeliest first."""
         by_template = template_placements(self._thumbnail, self.shape, frame)
         first = filling_placements(self.shape, frame.shape) + next(by_template)
-        if self._lab is not None:
-            seen = Keypoints.of(*frame.at_least(1))
-            for keypoints in self._keypoints:
-                first = keypoint_placements(keypoints, seen, self.shape) + first
         yield [matrix for matrix in first if is_plausible(matrix, self.shape)]
         yield from by_template
+
+    def _by_keypoints(self, frame: Frame) -> list[np.ndarray]:
+        if self._lab is None:
+            return []
+        seen = Keypoints.of(*frame.at_least(1))
+        found = (keypoint_placements(keypoints, seen, self.shape) for keypoints in reversed(self._keypoints))
+        return [matrix for placements in found for matrix in placements if is_plausible(matrix, self.shape)]
+
+    def _is_plain(self, fits: list[Fit]) -> bool:
+        """Whether the thumbnail leaves no doubt, so that the slow search for keypoints can be spared."""
+        return len(fits) == 1 and fits[0].agreement >= _PLAIN and not is_mirrored(fits[0].matrix, self.shape)
 
     @cached_property
     def _keypoints(self) -> list[Keypoints]:

@@ -157,7 +157,10 @@ class Picture:
     def crop(self, rows: slice, columns: slice) -> "Picture":
         """A part that shares this picture's samples. Its views cost only its own size."""
         alpha = None if self.alpha is None else self.alpha[rows, columns]
-        return replace(self, device=self.device[rows, columns], alpha=alpha, size_mm=None)
+        part = replace(self, device=self.device[rows, columns], alpha=alpha, size_mm=None)
+        if "lab" in self.__dict__:
+            part.__dict__["lab"] = self.lab[rows, columns]
+        return part
 
     def preview(self, rows: int, columns: int) -> "Picture":
         """A quick reduction, by area averaging of the device values."""
