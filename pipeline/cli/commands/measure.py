@@ -169,10 +169,8 @@ def _print_grades(results: list[dict[str, Any]], names: list[str], model: "Gradi
     from pipeline.metrics.registry import find_metric
 
     for result in (result for result in results if result["metrics"]):
-        grade, error, losses = result["grade"], result["grade_uncertainty"], result["losses"]
-        verdict = "no grade" if grade is None else f"grade {grade:.1f}" + (f" ± {error:.1f}" if error else "")
-        remark = model.describe_losses(losses) if losses else "" if grade is None else model.word(grade)
-        say(f"{result['test']}: {verdict}" + (f" ({remark})" if remark else ""))
+        losses = result["losses"]
+        say(f"{result['test']}: {_describe_grade(result, model)}")
         rows = []
         for metric in (find_metric(name) for name in names if name in result["metrics"]):
             error = result["details"].get(metric.name, {}).get("uncertainty")
@@ -188,6 +186,14 @@ def _print_grades(results: list[dict[str, Any]], names: list[str], model: "Gradi
                 ]
             )
         print_table(["  metric", "value", "±", "unit", "points lost" if losses else ""], rows)
+
+
+def _describe_grade(result: dict[str, Any], model: "GradingModel") -> str:
+    grade, error, losses = result["grade"], result["grade_uncertainty"], result["losses"]
+    if grade is None:
+        return "no grade"
+    remark = model.describe_losses(losses) if losses else model.word(grade)
+    return f"grade {grade:.1f}" + (f" ± {error:.1f}" if error else "") + (f" ({remark})" if remark else "")
 
 
 def _decimals(error: float | None) -> int:

@@ -11,7 +11,7 @@ from itertools import combinations
 import cv2
 import numpy as np
 
-from pipeline.alignment.geometry import scaled_shape
+from pipeline.alignment.geometry import reduce, scaled_shape
 from pipeline.metrics.metric import Score
 from pipeline.metrics.prints.forward_model import Artwork
 from rig.colorimetry import srgb_to_lab
@@ -92,14 +92,14 @@ class InkFinder:
 
     def __init__(self, artwork: Artwork, shown: np.ndarray | None) -> None:
         shape = artwork.grey.shape
-        self._size = scaled_shape(shape, min(0.5, math.sqrt(_WORKING_PIXELS / math.prod(shape))))[::-1]
-        self._step = np.array(shape[::-1]) / self._size
-        self._coded = self._reduced(artwork.coded)
+        self._shape = scaled_shape(shape, min(0.5, math.sqrt(_WORKING_PIXELS / math.prod(shape))))
+        self._step = np.divide(shape, self._shape)[::-1]
+        self._coded = reduce(artwork.coded, self._shape)
         lightest = _lightest(self._coded)
         colour = (self._coded - lightest[..., None]).sum(axis=2)
         strength = _edge_strength(lightest) + _edge_strength(colour)
         if shown is not None:
-            strength *= cv2.erode(self._reduced(shown.astype(np.float32)), np.ones((5, 5))) > 0.99
+            strength *= cv2.erode(reduce(shown.astype(np.float32), self._shape), np.ones((5, 5))) > 0.99
         strength[:3] = strength[-3:] = strength[:, :3] = strength[:, -3:] = 0
         count = min(_SAMPLES, strength.size // 2) // _JACKKNIFE_REGIONS * _JACKKNIFE_REGIONS
         # In the order of the rows, so that equal runs of them are regions.
@@ -110,7 +110,7 @@ class InkFinder:
     ) -> InkShifts:
         """From the print's Lab, and a rendering of it in which the inks had the `applied` shifts."""
         sigma_px = math.hypot(blur_px / self._step[0], _SMOOTHING_PX)
-        printed, rendered = self._reduced(printed), self._reduced(rendered)
+        printed, rendered = reduce(printed, self._shape), reduce(rendered, self._shape)
         printed, rendered, softer = (
             self._at_places(cv2.GaussianBlur(lab, (0, 0), width * _SMOOTHING_PX))
             for lab, width in ((printed, 1), (rendered, 1), (rendered, 2))
@@ -170,9 +170,6 @@ class InkFinder:
         by_channel = np.tile(np.moveaxis(lab[1:] - lab[0], 0, -1) / _NUDGE, 2)
         jacobian = by_channel[..., None] * by_plane[:, None]
         return lab[0], jacobian.reshape(len(colours), 3, -1).astype(float)
-
-    def _reduced(self, image: np.ndarray) -> np.ndarray:
-        return cv2.resize(image, self._size, interpolation=cv2.INTER_AREA)
 
     def _at_places(self, image: np.ndarray) -> np.ndarray:
         return image.reshape(-1, 3).take(self._places, axis=0)
